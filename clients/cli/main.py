@@ -1,0 +1,78 @@
+"""The `lcm-stream` command."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli.messages import complain
+from lcm_stream.errors import LcmStreamError, LcmStreamWarning
+
+# Each is a module of this package with a `command`: a function, or a Typer of subcommands.
+COMMANDS = (
+    *("demo", "live", "devices", "serve", "send", "watch", "web"),
+    *("replay", "diarize", "attach", "convert", "score"),
+    *("enroll", "voices", "name", "verify"),
+    *("status", "streams", "keys", "models", "train"),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lcm-stream {version('lcm-stream')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Say who is speaking, live."""
+
+
+def build_app(first_argument: str | None = None) -> typer.Typer:
+    """Import only the command that was asked for, to start quickly."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
+        command = import_module(f"{__package__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    # The matrices are too small to gain from threads; streams and files are spread over the cores instead.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    warnings.simplefilter("always", LcmStreamWarning)
+    warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
+    sys.exit(_run(sys.argv[1:] or ["--help"]))
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        return build_app(arguments[0])(arguments, prog_name="lcm-stream", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except LcmStreamError as error:
+        complain(str(error))
+        return 1
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 1
+    except Exception as error:
+        # Typer does not export the class of its usage errors.
+        if not hasattr(error, "format_message"):
+            raise
+        complain(error.format_message())
+        return 2

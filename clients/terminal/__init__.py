@@ -1,0 +1,1 @@
+"""Labels shown in a terminal."""

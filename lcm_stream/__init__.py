@@ -1,0 +1,1 @@
+"""lcm-stream says who is speaking, live."""

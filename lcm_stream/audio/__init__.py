@@ -1,0 +1,1 @@
+"""Audio files and samples, turned into the engine's blocks."""

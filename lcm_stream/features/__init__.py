@@ -1,0 +1,1 @@
+"""Spectra and PLP features, computed block by block."""

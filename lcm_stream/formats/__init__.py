@@ -1,0 +1,1 @@
+"""The files that labels are read from and written to."""

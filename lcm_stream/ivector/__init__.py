@@ -1,0 +1,1 @@
+"""The i-vector model: background mixture, total variability, and its front end."""

@@ -1,0 +1,1 @@
+"""The latent class model: one loop for streams and whole recordings."""

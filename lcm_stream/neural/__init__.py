@@ -1,0 +1,1 @@
+"""The neural model: CAM++ embeddings and pyannote segmentation on ONNX Runtime."""

@@ -1,0 +1,1 @@
+"""Diarization and verification of whole recordings."""

@@ -1,0 +1,67 @@
+"""What a user can choose about diarization."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+from lcm_stream.clock import BLOCK_SECONDS
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.limits import MAX_LATENCY, MAX_SPEAKERS, MAX_WINDOW
+
+LCM_METHODS = ("plda", "svm", "hybrid")
+BASELINE_METHODS = ("vb", "bic")
+DETECTORS = ("model", "entropy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Plain, checked values, safe to take from a network. Times are seconds; None leaves the choice to the model."""
+
+    speakers: int | None = None  # In a stream this is a ceiling until everyone has spoken.
+    max_speakers: int = 32
+    latency: float = 1.0
+    final_latency: float = 5.0
+    method: str | None = None  # The baselines need a whole recording.
+    data_window: float | None = None  # Its whole length; 0 turns it off.
+    score_window: float | None = None  # Its reach on each side; 0 turns it off.
+    mean_turn: float | None = None  # The turn length that the HMM expects; 0 turns it off.
+    detector: str = "model"
+
+    def __post_init__(self) -> None:
+        if self.speakers is not None:
+            _check_number("speakers", self.speakers, 1, MAX_SPEAKERS, whole=True)
+        _check_number("max_speakers", self.max_speakers, 1, MAX_SPEAKERS, whole=True)
+        _check_number("latency", self.latency, BLOCK_SECONDS, MAX_LATENCY)
+        _check_number("final_latency", self.final_latency, self.latency, MAX_LATENCY)
+        for name, most in (("data_window", MAX_WINDOW), ("score_window", MAX_WINDOW), ("mean_turn", 3600)):
+            if getattr(self, name) is not None:
+                _check_number(name, getattr(self, name), 0, most)
+        if self.method is not None:
+            _check_choice("method", self.method, LCM_METHODS + BASELINE_METHODS)
+        _check_choice("detector", self.detector, DETECTORS)
+
+    @property
+    def speaker_ceiling(self) -> int:
+        return self.speakers or self.max_speakers
+
+    def to_map(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_map(cls, values: Mapping[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        for key in values:
+            _check_choice("a setting's name", key, tuple(known))
+        return cls(**values)
+
+
+def _check_number(name: str, value: object, least: float, most: float, whole: bool = False) -> None:
+    is_number = isinstance(value, int if whole else int | float) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most):  # type: ignore[operator]
+        kind = "a whole number" if whole else "a number of seconds"
+        raise LcmStreamError(f"{name} must be {kind} from {least:g} to {most:g}, not {value!r:.40}", "bad_settings")
+
+
+def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise LcmStreamError(f"{name} must be one of {', '.join(choices)}, not {value!r:.40}", "bad_settings")

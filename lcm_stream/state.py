@@ -1,0 +1,24 @@
+"""Saving and restoring the parts of a running stream, with no pickle."""
+
+from typing import Any, ClassVar
+
+
+class Stateful:
+    """A part that names in `STATE` the attributes which change as it runs.
+
+    Each is an array, a value that msgpack takes, a list or string-keyed dict of those, or another such part.
+    """
+
+    STATE: ClassVar[tuple[str, ...]] = ()
+
+    def get_state(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in self.STATE}
+        return {name: value.get_state() if isinstance(value, Stateful) else value for name, value in values.items()}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        for name in self.STATE:
+            part = getattr(self, name)
+            if isinstance(part, Stateful):
+                part.set_state(state[name])
+            else:
+                setattr(self, name, state[name])

@@ -1,0 +1,1 @@
+"""Enrolled voices, and the names that they give to speakers."""

@@ -1,0 +1,1 @@
+"""The daemon: inputs, streams, publishing and stored state."""
