@@ -91,6 +91,8 @@ class Status(Event):
     type = "status"
     backlog: float  # Seconds of audio received and not yet processed.
     level: float  # The latest block's RMS in dB below full scale, -120 at the least.
+    run: str = ""  # Tells this stream from earlier ones of the same name.
+    ingest: str = ""  # Where to ask for missed events.
 
 
 @dataclass(frozen=True, kw_only=True)

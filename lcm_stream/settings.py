@@ -44,6 +44,11 @@ class Settings:
     def speaker_ceiling(self) -> int:
         return self.speakers or self.max_speakers
 
+    def require_streaming(self) -> Self:
+        if self.method in BASELINE_METHODS:
+            raise LcmStreamError(f"the method {self.method} needs a whole recording: use diarize", "bad_settings")
+        return self
+
     def to_map(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -52,6 +57,12 @@ class Settings:
         known = [field.name for field in fields(cls)]
         for key in values:
             _check_choice("a setting's name", key, tuple(known))
+        latency, final = values.get("latency"), values.get("final_latency")
+        # One latency given alone takes the other's default along, rather than clash with it.
+        if final is None and isinstance(latency, int | float) and latency > cls.final_latency:
+            values = {**values, "final_latency": latency}
+        if latency is None and isinstance(final, int | float) and BLOCK_SECONDS <= final < cls.latency:
+            values = {**values, "latency": final}
         return cls(**values)
 
 

@@ -2,6 +2,9 @@
 
 from typing import Any, ClassVar
 
+import msgpack
+import numpy as np
+
 
 class Stateful:
     """A part that names in `STATE` the attributes which change as it runs.
@@ -22,3 +25,20 @@ class Stateful:
                 part.set_state(state[name])
             else:
                 setattr(self, name, state[name])
+
+
+def pack_state(state: dict[str, Any]) -> bytes:
+    return msgpack.packb(state, default=_pack_array)
+
+
+def unpack_state(data: bytes) -> dict[str, Any]:
+    return msgpack.unpackb(data, ext_hook=_unpack_array)
+
+
+def _pack_array(array: np.ndarray[Any, Any]) -> msgpack.ExtType:
+    return msgpack.ExtType(1, msgpack.packb([array.dtype.str, array.shape, array.tobytes()]))
+
+
+def _unpack_array(_: int, data: bytes) -> np.ndarray[Any, Any]:
+    dtype, shape, values = msgpack.unpackb(data)
+    return np.frombuffer(values, dtype).reshape(shape).copy()

@@ -3,10 +3,17 @@ import os
 # Set before NumPy loads, as the command line does.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import fcntl
 from pathlib import Path
 
 import pytest
+import soundfile
 from hypothesis import settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.audio import RATE, conversation, run
+from tests.support.processes import Daemon, cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -20,3 +27,46 @@ def shared_data():
     if not DATA.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no real audio in {DATA}")
     return DATA
+
+
+@pytest.fixture(autouse=True, scope="session")
+def cache(tmp_path_factory):
+    """One for all of xdist's workers, and never the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    folder.mkdir(exist_ok=True)
+    os.environ["LCM_STREAM_CACHE"] = str(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def neural(cache):
+    """The real networks, set up as a user would."""
+    with (cache / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        cli("models", "get", "neural")
+    return "neural"
+
+
+@pytest.fixture(params=["default", "neural"])
+def model(request):
+    return request.getfixturevalue("neural") if request.param == "neural" else "default"
+
+
+@pytest.fixture(scope="session")
+def talk_events():
+    return run(conversation(), stream="talk")
+
+
+@pytest.fixture(scope="session")
+def talk_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("audio") / "talk.wav"
+    soundfile.write(path, conversation(), RATE, "FLOAT")
+    return path
+
+
+@pytest.fixture
+def daemon():
+    with Daemon() as running:
+        yield running
+        assert "Traceback" not in running.log

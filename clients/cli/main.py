@@ -1,5 +1,6 @@
 """The `lcm-stream` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from lcm_stream.clients.cli.messages import complain
-from lcm_stream.errors import LcmStreamError, LcmStreamWarning
+from lcm_stream.errors import LcmStreamError
 
 # Each is a module of this package with a `command`: a function, or a Typer of subcommands.
 COMMANDS = (
@@ -51,7 +52,8 @@ def main() -> None:
     # The matrices are too small to gain from threads; streams and files are spread over the cores instead.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    warnings.simplefilter("always", LcmStreamWarning)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
     sys.exit(_run(sys.argv[1:] or ["--help"]))
 

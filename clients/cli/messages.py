@@ -2,10 +2,7 @@
 
 import sys
 
-
-def printable(text: str) -> str:
-    """Spell out whatever a terminal would obey rather than show."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+from lcm_stream.clients.terminal.text import printable
 
 
 def complain(message: str, kind: str = "error") -> None:

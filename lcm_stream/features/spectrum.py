@@ -1,7 +1,6 @@
 """Power spectra of 25 ms frames, shared by the features and the speech detectors."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from lcm_stream.arrays import Floats
 from lcm_stream.clock import FRAME_SAMPLES, SAMPLE_RATE
@@ -12,17 +11,20 @@ BINS = FFT_SIZE // 2 + 1
 OVERHANG = WINDOW_SAMPLES - FRAME_SAMPLES
 
 _WINDOW = np.hamming(WINDOW_SAMPLES).astype(np.float32)
+_AVERAGE = np.full(WINDOW_SAMPLES, 1 / WINDOW_SAMPLES, np.float32)
 
 
-def power_spectra(samples: Floats) -> Floats:
-    """One row for every FRAME_SAMPLES that follow the first OVERHANG samples. A DC offset has no effect."""
-    count = (len(samples) - OVERHANG) // FRAME_SAMPLES
-    step = samples.strides[0]
-    frames = as_strided(samples, (count, WINDOW_SAMPLES), (FRAME_SAMPLES * step, step))
+def power_spectra(samples: Floats, stride: int) -> Floats:
+    """One row for every `stride` frames that follow the first OVERHANG samples. A DC offset has no effect."""
+    samples, hop = np.ascontiguousarray(samples, np.float32), stride * FRAME_SAMPLES
+    count = (len(samples) - OVERHANG) // hop
+    frames = np.ndarray((count, WINDOW_SAMPLES), np.float32, samples, 4 * (hop - FRAME_SAMPLES), (4 * hop, 4))
     padded = np.zeros((count, FFT_SIZE), np.float32)
-    np.multiply(frames - frames.mean(axis=1, keepdims=True), _WINDOW, out=padded[:, :WINDOW_SAMPLES])
-    spectra = np.fft.rfft(padded)
-    return spectra.real**2 + spectra.imag**2
+    padded[:, :WINDOW_SAMPLES] = (frames - np.vecdot(frames, _AVERAGE)[:, None]) * _WINDOW
+    # With any other norm, NumPy takes its double-precision loop, which is slower.
+    parts = np.fft.rfft(padded, norm="ortho").view(np.float32)
+    parts *= parts
+    return parts[:, ::2] + parts[:, 1::2]
 
 
 def mel_centres(bands: int, lowest: float, highest: float) -> Floats:

@@ -1,0 +1,1 @@
+"""Labels many recordings: on all cores or a cluster, past bad files, and not twice."""

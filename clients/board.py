@@ -1,0 +1,75 @@
+"""What the terminal and the web page both show: each stream's timeline, level and latest trouble."""
+
+import time
+from dataclasses import dataclass, field
+
+from lcm_stream.audio.level import FAINT_DB, SILENT_DB
+from lcm_stream.events import End, Error, Event, Gap, Status
+from lcm_stream.timeline import Timeline
+
+_QUIET_SECONDS = 4.0
+_NOTICE_SECONDS = 10.0
+_ENDED_STREAMS = 100
+
+
+@dataclass
+class StreamState:
+    name: str
+    run: str = ""
+    timeline: Timeline = field(default_factory=Timeline)
+    heard: float = 0.0
+    level: float = SILENT_DB
+    _last_event: float = 0.0
+    _last_sound: float | None = None
+    _notice: tuple[float, str] | None = None
+
+    def add(self, event: Event) -> None:
+        self.timeline.add(event)
+        self.heard, self._last_event = max(self.heard, event.heard), time.monotonic()
+        if isinstance(event, Status):
+            self.level = event.level
+            if event.level > FAINT_DB or self._last_sound is None:
+                self._last_sound = event.heard
+        elif notice := notice_of(event):
+            self._notice = event.heard, notice
+
+    def colour_of(self, person: str) -> int:
+        known = list(self.timeline.names)
+        return known.index(person) if person in known else 0
+
+    @property
+    def is_stalled(self) -> bool:
+        return not self.timeline.ended and time.monotonic() - self._last_event > _QUIET_SECONDS
+
+    @property
+    def hint(self) -> str | None:
+        if self.is_stalled:
+            return "the daemon is not answering; this carries on when it is back"
+        if self._notice and self.heard - self._notice[0] < _NOTICE_SECONDS:
+            return self._notice[1]
+        if not self.timeline.ended and self.heard - (self._last_sound or 0) > _QUIET_SECONDS and self.level <= FAINT_DB:
+            return "the input is silent: is the microphone muted, or the wrong one? See `lcm-stream devices`"
+        return None
+
+
+def notice_of(event: Event) -> str | None:
+    if isinstance(event, Gap):
+        return f"{event.end - event.start:.1f} s of audio were lost: {event.reason}"
+    if isinstance(event, Error):
+        return event.message
+    return event.note if isinstance(event, End) else None
+
+
+class Board:
+    def __init__(self) -> None:
+        self.streams: dict[str, StreamState] = {}
+
+    def add(self, event: Event) -> StreamState:
+        state = self.streams.get(event.stream)
+        if state is None or (isinstance(event, Status) and event.run != state.run):
+            self.streams.pop(event.stream, None)
+            for name in [name for name, old in self.streams.items() if old.timeline.ended][:-_ENDED_STREAMS]:
+                del self.streams[name]
+            state = self.streams[event.stream] = StreamState(event.stream, getattr(event, "run", ""))
+        state.add(event)
+        return state

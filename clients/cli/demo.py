@@ -1,0 +1,59 @@
+"""lcm-stream demo"""
+
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli.interruption import interruption
+from lcm_stream.errors import LcmStreamError
+
+CONVERSATION = Path(__file__).with_name("conversation.opus")
+_ANY_PORT = "tcp://127.0.0.1:*"
+
+
+def command(
+    audio: Annotated[Path | None, typer.Argument(help="Your own recording, instead of the synthetic one.")] = None,
+    speed: Annotated[float, typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as it goes.")] = 1.0,
+) -> None:
+    """Start a daemon, stream a short conversation through it, and show the labels arriving."""
+    from lcm_stream.audio.files import open_audio
+    from lcm_stream.clients.cli.send import send_paced
+    from lcm_stream.clients.sender import Sender
+    from lcm_stream.clients.subscriber import Subscriber
+    from lcm_stream.clients.terminal.views import follow, open_view
+
+    if audio is None:
+        print("This conversation is synthetic: three of flite's voices. It is not played aloud.", flush=True)
+    with open_audio(audio or CONVERSATION) as source, _daemon() as (ingest, publish), interruption() as interrupted:
+
+        def send() -> None:
+            with Sender("demo", source.sample_rate, source.channels, ingest=ingest, timeout=10) as sender:
+                send_paced(source, sender, speed, interrupted.is_set)
+
+        with Subscriber(publish, "demo") as subscriber, ThreadPoolExecutor(1) as pool, open_view("Starting") as view:
+            sending = pool.submit(send)
+            follow(subscriber, view, lambda: sending.done() and sending.exception() is not None, until_end=True)
+            sending.result()
+    print("Next: `lcm-stream replay FILE` for your own recording, or `lcm-stream live` for your microphone.")
+
+
+@contextmanager
+def _daemon() -> Iterator[tuple[str, str]]:
+    """In a session of its own, so that Ctrl-C leaves it time to send the last labels."""
+    serve = [sys.executable, "-m", "lcm_stream", "serve", "--ingest", _ANY_PORT, "--publish", _ANY_PORT]
+    with subprocess.Popen(serve, stderr=subprocess.PIPE, text=True, start_new_session=True) as daemon:
+        try:
+            line = daemon.stderr.readline() if daemon.stderr else ""
+            if not (ready := re.search(r"ingest (\S+) publish (\S+)", line)):
+                raise LcmStreamError(f"the daemon did not start: {line.strip()}")
+            yield ready[1], ready[2]
+        finally:
+            daemon.terminate()
+            daemon.communicate()

@@ -1,0 +1,36 @@
+"""lcm-stream diarize"""
+
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
+
+
+@with_engine_options()
+def command(
+    audio: options.Recordings,
+    engine: EngineOptions,
+    rttm: options.RttmFolder = None,
+    out: options.OutFolder = None,
+    formats: options.Formats = None,
+    init: Annotated[str, typer.Option(metavar="NAME", help="The first guess: random, hard or soft.")] = "soft",
+    channel: options.Channel = None,
+    raw: options.Raw = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    force: options.Force = False,
+) -> None:
+    """Label recordings with all of each in view. The latencies have no effect."""
+    from lcm_stream.clients.archive.jobs import Method
+    from lcm_stream.clients.archive.plan import wanted_outputs
+    from lcm_stream.clients.cli.batch import label_recordings
+    from lcm_stream.offline.diarize import OfflineSystem
+
+    OfflineSystem(engine.settings, engine.model, init=init)  # Refuses what does not go together.
+    raw_format = options.raw_format(raw)
+    method = Method(
+        settings=engine.settings, model=engine.model, voices=engine.voices, channel=channel, raw=raw_format, init=init
+    )
+    label_recordings(audio, method, wanted_outputs(rttm, None, out, formats), jobs, scheduler, force)

@@ -1,0 +1,64 @@
+"""lcm-stream enroll"""
+
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lcm_stream.arrays import Floats
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.interruption import interruption
+from lcm_stream.clients.terminal.text import printable
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.limits import check_speaker_name
+
+if TYPE_CHECKING:
+    from lcm_stream.service.microphone import Microphone
+
+
+def command(
+    name: Annotated[str, typer.Argument(help="The person's name.")],
+    voices: options.Voices,
+    audio: Annotated[list[Path] | None, typer.Argument(help="Recordings of that person alone; 20 s is good.")] = None,
+    mic: Annotated[str | None, typer.Option(metavar="DEVICE", help="Record from this microphone, or `default`.")] = None,
+    seconds: Annotated[float, typer.Option(min=3, max=600, metavar="S", help="How long to record.")] = 20.0,
+    model: options.ModelName = None,
+    channel: options.Channel = None,
+) -> None:
+    """Store a voice, so that this person's turns carry their name."""
+    from lcm_stream.audio.files import open_audio
+    from lcm_stream.models.loading import load_model
+    from lcm_stream.offline.verify import voice_statistics
+    from lcm_stream.service.microphone import Microphone
+    from lcm_stream.voices.folder import store_voice
+
+    if bool(audio) == bool(mic):
+        raise LcmStreamError("give audio files, or else --mic default")
+    name, loaded, parts = check_speaker_name(name), load_model(model), []
+    for path in audio or []:
+        with open_audio(path, channel) as source:
+            parts.append(voice_statistics(source.chunks, source.sample_rate, loaded))
+    if mic:
+        with Microphone(mic) as microphone:
+            print(f"Speak for {seconds:g} s, as you would in a meeting. Ctrl-C stops early.", file=sys.stderr, flush=True)
+            parts.append(voice_statistics(_record(microphone, seconds), microphone.sample_rate, loaded))
+    voice = store_voice(voices, name, sum(parts[1:], parts[0]), loaded)
+    print(f"{printable(name)} is enrolled, with {voice.seconds:.0f} s of speech")
+
+
+def _record(microphone: "Microphone", seconds: float) -> Iterator[Floats]:
+    from lcm_stream.service.microphone import Lost, Trouble
+
+    left = round(seconds * microphone.sample_rate)
+    with interruption() as interrupted:
+        while left > 0 and not interrupted.is_set():
+            time.sleep(0.1)
+            for item in microphone.read(left):
+                if isinstance(item, Trouble):
+                    raise LcmStreamError(f"the recording stopped: {item.message}")
+                if not isinstance(item, Lost):
+                    left -= len(item)
+                    yield item

@@ -1,0 +1,74 @@
+"""lcm-stream live"""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
+from lcm_stream.clients.cli.interruption import interruption
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.events import Error, Event, Status
+from lcm_stream.timeline import Timeline
+
+_STREAM = "mic"
+
+
+@with_engine_options()
+def command(
+    engine: EngineOptions,
+    mic: options.Mic = "default",
+    as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="At the end, write the revised labels here.")
+    ] = None,
+) -> None:
+    """Show who is speaking into the microphone, until Ctrl-C."""
+    from lcm_stream.clients.terminal.views import open_view
+    from lcm_stream.formats.atomic import write_file
+    from lcm_stream.formats.writers import Labels, format_for
+    from lcm_stream.service.microphone import Lost, Microphone, Trouble
+    from lcm_stream.stream.diarizer import Diarizer
+
+    kind, settings, timeline = out and format_for(out), engine.settings, Timeline()
+    for folder in filter(None, (engine.voices, out and out.parent)):
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+    seq = 0
+
+    def show(events: list[Event]) -> None:
+        nonlocal seq
+        for event in events:
+            seq = event.seq
+            timeline.add(event)
+            view.add(event)
+
+    def name_speaker(_: str, speaker: str, name: str, save: bool) -> None:
+        if save:
+            if engine.voices is None:
+                raise LcmStreamError("there is no folder to save voices in: start with --voices DIR")
+            diarizer.save_voice(speaker, name, engine.voices)
+        show(diarizer.name_speaker(speaker, name))
+
+    with interruption() as interrupted, Microphone(mic) as microphone:
+        rate = microphone.sample_rate
+        diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=_STREAM)
+        with open_view(f"Listening to {microphone.name}", name_speaker, as_json) as view:
+            running = True
+            while running:
+                time.sleep(0.1)
+                running = not (interrupted.is_set() or microphone.failed)
+                for item in microphone.read(60 * rate):
+                    if isinstance(item, Trouble):
+                        show([Error(stream=_STREAM, seq=seq, heard=diarizer.heard, **vars(item))])
+                    elif isinstance(item, Lost):
+                        show(diarizer.skip(item.frames / rate, item.reason))
+                    else:
+                        show(diarizer.push(item))
+                show([Status(stream=_STREAM, seq=seq, heard=diarizer.heard, backlog=0.0, level=diarizer.level)])
+                view.refresh()
+            show(diarizer.flush())
+    if out and kind:
+        write_file(out, kind.render(Labels(out.stem, timeline.turns("revised"), diarizer.heard)))
+    microphone.raise_if_failed()

@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lcm_stream.errors import LcmStreamError
+
+if TYPE_CHECKING:
+    from lcm_stream.audio.samples import PcmFormat
+    from lcm_stream.clients.connection import Keys
+
+Jobs = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; all cores if not given.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+Channel = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use only this channel, counted from 1.")]
+Raw = Annotated[
+    str | None,
+    typer.Option(metavar="RATE[:CHANNELS[:TYPE]]", help="The input is PCM with no header, such as 16000:1:s16."),
+]
+Tier = Annotated[str, typer.Option(metavar="NAME", help="Which labels: final, provisional (the first) or revised.")]
+
+Recordings = Annotated[list[Path], typer.Argument(help="Audio files or folders; - is standard input.")]
+RttmFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write DIR/STEM.rttm.")]
+OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write each --format here.")]
+Formats = Annotated[
+    str | None, typer.Option("--format", metavar="LIST", help="Any of rttm,json,csv,vtt,srt,audacity,textgrid,png.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Do again what an earlier run has done.")]
+Mic = Annotated[str, typer.Option(metavar="DEVICE", help="A name or number from `lcm-stream devices`.")]
+
+Ingest = Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the daemon takes audio and requests.")]
+Publish = Annotated[
+    list[str] | None, typer.Option(metavar="ENDPOINT", help="Where a daemon publishes; repeat it for several daemons.")
+]
+Key = Annotated[Path | None, typer.Option(metavar="FILE", help="Your NAME.key_secret, if the daemon uses keys.")]
+ServerKey = Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's NAME.key.")]
+Voices = Annotated[Path, typer.Option(metavar="DIR", help="The folder of enrolled voices.")]
+ModelName = Annotated[str | None, typer.Option(metavar="NAME|PATH", help="default, neural, or a model file.")]
+
+
+def raw_format(text: str | None) -> "PcmFormat | None":
+    from lcm_stream.audio.samples import PcmFormat
+
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"(\d{1,9})(?::(\d{1,9})(?::(\w+?)(?:le)?)?)?", text)):
+        raise LcmStreamError(f"--raw must be RATE[:CHANNELS[:TYPE]], such as 16000:1:s16, not {text!r}")
+    return PcmFormat(int(match[1]), int(match[2] or 1), match[3] or "s16")
+
+
+def client_keys(key: Path | None, server_key: Path | None) -> "Keys | None":
+    from lcm_stream.clients.connection import Keys
+
+    if (key is None) != (server_key is None):
+        raise LcmStreamError("--key and --server-key go together")
+    return Keys(key, server_key) if key and server_key else None

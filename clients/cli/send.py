@@ -1,0 +1,64 @@
+"""lcm-stream send"""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.wire.endpoints import DEFAULT_INGEST
+
+if TYPE_CHECKING:
+    from lcm_stream.audio.source import AudioSource
+    from lcm_stream.clients.sender import Sender
+
+
+@with_engine_options(without=("model", "voices"))
+def command(
+    audio: Annotated[Path, typer.Argument(help="An audio file; - is standard input.")],
+    engine: EngineOptions,
+    ingest: Annotated[
+        list[str] | None, typer.Option(metavar="ENDPOINT", help="The daemon; with several, the name picks one.")
+    ] = None,
+    stream: Annotated[str | None, typer.Option(metavar="NAME", help="The file's stem if not given.")] = None,
+    speed: Annotated[float, typer.Option(metavar="X", help="Times real time; 0 is as fast as it is taken.")] = 1.0,
+    timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a daemon that is away.")] = 60.0,
+    channel: options.Channel = None,
+    raw: options.Raw = None,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+) -> None:
+    """Feed audio to a daemon, and wait until its last labels are out."""
+    from lcm_stream.audio.files import STANDARD_INPUT, open_audio
+    from lcm_stream.clients.sender import Sender
+    from lcm_stream.wire.requests import stream_name_for
+
+    if not (speed >= 0 and timeout > 0):
+        raise LcmStreamError("--speed must be 0 or more, and --timeout above 0")
+    engine.settings.require_streaming()
+    keys = options.client_keys(key, server_key)
+    with open_audio(audio, channel, options.raw_format(raw)) as source:
+        if stream is None:
+            stream = "stdin" if str(audio) == STANDARD_INPUT else stream_name_for(audio.stem)
+        daemons = ingest or DEFAULT_INGEST
+        rate, channels = source.sample_rate, source.channels
+        with Sender(stream, rate, channels, ingest=daemons, settings=engine.given, keys=keys, timeout=timeout) as sender:
+            send_paced(source, sender, speed, lambda: False)
+
+
+def send_paced(source: "AudioSource", sender: "Sender", speed: float, should_stop: Callable[[], bool]) -> None:
+    began, sent = time.monotonic(), 0
+    step = source.sample_rate // 10 if speed else source.sample_rate
+    for chunk in source.chunks:
+        for start in range(0, len(chunk), step):
+            piece = chunk[start : start + step]
+            sent += len(piece)
+            if speed:
+                sender.wait(began + sent / source.sample_rate / speed - time.monotonic())
+            if should_stop():
+                return
+            sender.send(piece)

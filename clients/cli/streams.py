@@ -1,0 +1,70 @@
+"""lcm-stream streams"""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.terminal.text import clock
+from lcm_stream.errors import LcmStreamError
+
+command = typer.Typer(help="List, export or delete the streams that a daemon has stored.", rich_markup_mode=None)
+
+_State = Annotated[Path, typer.Option(metavar="DIR", help="The daemon's --state.")]
+_Name = Annotated[str, typer.Argument(help="The stream's name.")]
+
+
+@command.command("list")
+def list_(state: _State) -> None:
+    """Show each run of each stream: its name, id, start, length and state."""
+    from lcm_stream.service.stored import stored_runs
+
+    for run in stored_runs(state):
+        started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.started))
+        print(run.name, run.run, started, clock(run.heard), "ended" if run.ended else "open", sep="\t")
+
+
+@command.command()
+def export(
+    name: _Name,
+    state: _State,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Its ending picks the format; else events print.")
+    ] = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="The latest run if not given.")] = None,
+    tier: options.Tier = "final",
+) -> None:
+    """Write a stream's labels in any format, or its events as JSON Lines."""
+    from lcm_stream.formats.atomic import write_file
+    from lcm_stream.formats.writers import Labels, format_for
+    from lcm_stream.service.stored import stored_events
+    from lcm_stream.timeline import Timeline
+    from lcm_stream.wire.encoding import event_json
+
+    if tier == "provisional":
+        raise LcmStreamError("provisional labels are not stored")
+    events, damage = stored_events(state, name, run)
+    if out and out.suffix != ".jsonl":
+        timeline = Timeline(events)
+        write_file(out, format_for(out).render(Labels(name, timeline.turns(tier), timeline.final_until)))
+    elif out:
+        write_file(out, "".join(f"{event_json(event)}\n" for event in events))
+    else:
+        for event in events:
+            print(event_json(event))
+    if damage:
+        raise LcmStreamError(f"only the first {len(events)} events were exported: {damage}")
+
+
+@command.command()
+def delete(
+    name: _Name,
+    state: _State,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Every run of that name if not given.")] = None,
+) -> None:
+    """Erase a stream for good."""
+    from lcm_stream.service.stored import delete_runs
+
+    print(f"deleted {delete_runs(state, name, run)} runs")

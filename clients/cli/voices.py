@@ -1,0 +1,27 @@
+"""lcm-stream voices"""
+
+from typing import Annotated
+
+import typer
+
+from lcm_stream.clients.cli import options
+from lcm_stream.clients.terminal.text import printable
+
+command = typer.Typer(help="List or delete enrolled voices.", rich_markup_mode=None)
+
+
+@command.command("list")
+def list_(voices: options.Voices) -> None:
+    """Show each voice, its seconds of speech and its model."""
+    from lcm_stream.voices.folder import list_voices
+
+    for voice in list_voices(voices):
+        print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(voice.model)}")
+
+
+@command.command()
+def delete(name: Annotated[str, typer.Argument(help="The person's name.")], voices: options.Voices) -> None:
+    """Forget a voice."""
+    from lcm_stream.voices.folder import delete_voice
+
+    delete_voice(voices, name)

@@ -1,0 +1,48 @@
+"""Asks things of a daemon."""
+
+from typing import Any, Self
+
+from lcm_stream.clients.connection import Keys, Link, refusal
+from lcm_stream.wire.endpoints import DEFAULT_INGEST
+
+
+class Control:
+    """Each call waits for its answer, and raises `LcmStreamError` if that is a refusal or does not come."""
+
+    def __init__(self, ingest: str = DEFAULT_INGEST, *, keys: Keys | None = None, timeout: float = 5.0) -> None:
+        self._link, self._timeout = Link(ingest, keys), timeout
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._link.close()
+
+    def status(self) -> dict[str, Any]:
+        """The daemon's `uptime`, running `streams` and `counts`."""
+        return self._ask("status")
+
+    def revise(self, stream: str) -> None:
+        """Have a `revised` event published."""
+        self._ask("revise", stream=stream)
+
+    def name_speaker(self, stream: str, speaker: str, name: str | None, *, save: bool = False) -> None:
+        """With `save`, the voice goes into the daemon's folder of voices. None takes a name back."""
+        self._ask("name", stream=stream, speaker=speaker, name=name, save=save)
+
+    def snapshot(self, stream: str, run: str | None = None, after: int = 0) -> dict[str, Any]:
+        """One page of a stream's stored events."""
+        return self._ask("snapshot", stream=stream, run=run, after=after)
+
+    def _ask(self, kind: str, **fields: Any) -> dict[str, Any]:
+        self._link.send(kind, **fields)
+        reply = self._link.receive(self._timeout)
+        if reply is None:
+            self._link.reset()  # Else a late answer would be taken for the next one.
+            raise self._link.no_answer()
+        if reply.get("type") == "error":
+            raise refusal(reply)
+        return reply

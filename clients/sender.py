@@ -1,0 +1,167 @@
+"""Feeds audio to a daemon, and sees it through restarts."""
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from lcm_stream.audio.samples import PcmFormat, as_frames
+from lcm_stream.clients.connection import Keys, Link, refusal
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.settings import Settings
+from lcm_stream.wire.endpoints import DEFAULT_INGEST, daemon_for
+from lcm_stream.wire.requests import MAX_MESSAGE_BYTES, check_stream_name, window_frames
+
+_FIRST_ANSWER_SECONDS = 10.0
+_RESEND_SECONDS = 1.5
+_PASSING_ERRORS = ("out_of_order", "overrun", "stream_ended", "unknown_stream", "stopping", "store_failed")
+
+
+class Sender:
+    """One stream. Calls wait while the daemon is behind or away; after `timeout` seconds of silence they raise.
+
+    With several `ingest` endpoints, the stream's name picks one. `settings` holds fields of `Settings`; the
+    daemon's own apply for the rest.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        sample_rate: int,
+        channels: int = 1,
+        *,
+        ingest: str | Sequence[str] = DEFAULT_INGEST,
+        settings: Settings | Mapping[str, Any] | None = None,
+        keys: Keys | None = None,
+        timeout: float = 60.0,
+    ) -> None:
+        self._pcm = PcmFormat(sample_rate, channels, "f32")
+        self._identity = {"stream": check_stream_name(stream), "token": secrets.token_hex(16)}
+        self._settings = settings.to_map() if isinstance(settings, Settings) else dict(settings or {})
+        self._timeout = timeout
+        self._window = window_frames(self._pcm)
+        self._piece = min(self._pcm.sample_rate, MAX_MESSAGE_BYTES // 2 // self._pcm.frame_bytes)
+        self._unacknowledged: deque[tuple[int, str, dict[str, Any]]] = deque()  # Where each request ends, and it.
+        self._sent = self._acknowledged = 0
+        self._opened = self._in_step = self._ending = self._ended = False
+        self._last_progress = self._last_attempt = time.monotonic()
+        self._link = Link(daemon_for(stream, ingest), keys)
+        self._open()
+        self._wait_until(lambda: self._opened)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is not None:
+            self._timeout = 2.0  # Flush what was sent, but do not hold up a Ctrl-C.
+        try:
+            self.close()
+        except LcmStreamError:
+            if kind is None:
+                raise
+
+    def send(self, samples: ArrayLike) -> None:
+        """Integers or floats, as (frames,) or (frames, channels)."""
+        frames = as_frames(samples)
+        if len(frames) and frames.shape[1] != self._pcm.channels:
+            raise LcmStreamError(f"the stream has {self._pcm.channels} channels, not {frames.shape[1]}", "bad_channels")
+        for start in range(0, len(frames), self._piece):
+            piece = frames[start : start + self._piece]
+            self._submit("audio", len(piece), {"samples": piece.astype("<f4", copy=False).tobytes()})
+
+    def skip(self, seconds: float, reason: str = "lost") -> None:
+        """Say that audio was lost, so that later times stay true."""
+        frames = round(seconds * self._pcm.sample_rate)
+        for start in range(0, frames, self._window):
+            count = min(self._window, frames - start)
+            self._submit("gap", count, {"frames": count, "reason": reason})
+
+    def wait(self, seconds: float) -> None:
+        """Sleep, while still answering for what was sent."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            self._exchange(min(left, 0.1))
+
+    def close(self) -> None:
+        """End the stream, and wait until its last labels are out."""
+        try:
+            if not self._ended:
+                self._ending = True
+                self._submit("end", 0, {})
+                self._wait_until(lambda: self._ended)
+        finally:
+            self._ended = True
+            self._link.close()
+
+    def _submit(self, kind: str, frames: int, fields: dict[str, Any]) -> None:
+        if self._ended:
+            raise LcmStreamError("the stream has ended", "stream_ended")
+        while self._exchange(0):
+            pass
+        self._wait_until(lambda: self._sent + frames - self._acknowledged <= self._window)
+        if not self._unacknowledged:
+            self._last_progress = self._last_attempt = time.monotonic()
+        fields = {**self._identity, "offset": self._sent, **fields}
+        self._sent += frames
+        self._unacknowledged.append((self._sent, kind, fields))
+        if self._in_step:
+            self._link.send(kind, **fields)
+
+    def _wait_until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self._exchange(0.1)
+
+    def _exchange(self, timeout: float) -> bool:
+        try:
+            if reply := self._link.receive(timeout):
+                self._take(reply)
+            elif self._unacknowledged or not self._in_step:
+                self._chase()
+        except LcmStreamError:
+            self._ended = True
+            self._link.close()
+            raise
+        return reply is not None
+
+    def _chase(self) -> None:
+        now = time.monotonic()
+        if now - self._last_progress > (self._timeout if self._opened else min(self._timeout, _FIRST_ANSWER_SECONDS)):
+            raise self._link.no_answer()
+        if now - self._last_attempt > _RESEND_SECONDS:
+            self._open()
+
+    def _open(self) -> None:
+        self._in_step, self._last_attempt = False, time.monotonic()
+        self._link.send("open", **self._identity, **vars(self._pcm), settings=self._settings, resume=self._opened)
+
+    def _take(self, reply: dict[str, Any]) -> None:
+        kind = reply.get("type")
+        if kind == "error":
+            self._take_error(reply)
+        elif kind == "ended":
+            if not (self._ending and reply["offset"] == self._sent):
+                raise LcmStreamError("the daemon ended the stream early: it was stopped, or idle", "stream_ended")
+            self._ended = True
+        elif kind in ("ack", "opened"):
+            self._last_progress = self._last_attempt = time.monotonic()
+            self._acknowledged = max(self._acknowledged, reply["offset"])
+            waiting = self._unacknowledged
+            while waiting and waiting[0][0] <= self._acknowledged and waiting[0][1] != "end":
+                waiting.popleft()
+            if kind == "opened" and not self._in_step:
+                self._opened = self._in_step = True
+                for _, request, fields in waiting:
+                    self._link.send(request, **fields)
+
+    def _take_error(self, reply: dict[str, Any]) -> None:
+        code = reply.get("code")
+        if code not in _PASSING_ERRORS:
+            raise refusal(reply)
+        if code == "store_failed":
+            warn(f"the daemon has stopped: {reply['message']}")
+        if self._in_step:
+            self._open()

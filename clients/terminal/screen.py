@@ -1,0 +1,73 @@
+"""The live view in a terminal."""
+
+import re
+import time
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from lcm_stream.clients.terminal.drawing import draw_stream
+from lcm_stream.clients.terminal.keyboard import Keyboard
+from lcm_stream.clients.terminal.text import printable
+from lcm_stream.clients.terminal.views import BoardView, Namer
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.events import Event
+
+_FRAME_SECONDS = 0.12
+_HELP = "Type `S1 Ann` to name a speaker, or `save S1 Ann` to enroll the voice too. Ctrl-C ends."
+_COMMAND = re.compile(r"\s*(save\s+)?(?:(.+)/)?(S\d+)[\s=]+(\S.*)", re.IGNORECASE)
+
+
+class Screen(BoardView):
+    def __init__(self, title: str, namer: Namer | None) -> None:
+        super().__init__()
+        self._title, self._namer, self._answer = title, namer, _HELP
+        self._keyboard = Keyboard() if namer and Keyboard.is_available() else None
+        self._console = Console()
+        self._live = Live(console=self._console, auto_refresh=False, vertical_overflow="crop")
+        self._live.start()
+        self._next_frame = 0.0
+
+    def add(self, event: Event) -> None:
+        self.board.add(event)
+
+    def refresh(self) -> None:
+        if time.monotonic() >= self._next_frame:
+            self._next_frame = time.monotonic() + _FRAME_SECONDS
+            for line in self._keyboard.finished_lines() if self._keyboard else ():
+                self._answer = self._obey(line)
+            self._draw()
+
+    def close(self) -> None:
+        if self._keyboard:
+            self._keyboard.close()
+            self._keyboard = None
+        self._draw()
+        self._live.stop()
+        super().close()
+
+    def _draw(self) -> None:
+        lines: list[Text] = []
+        for state in sorted(self.board.streams.values(), key=lambda state: state.timeline.ended):
+            if len(lines) < self._console.height:
+                lines += [*draw_stream(state, self._console.width, self._console.options.ascii_only), Text()]
+        lines = lines[: max(1, self._console.height - 3)] or [Text(printable(self._title), "dim")]
+        if self._keyboard and self.board.streams:
+            lines += [Text(printable(self._answer), "dim"), Text(f"> {self._keyboard.typed}")]
+        for line in lines:
+            line.no_wrap, line.overflow = True, "crop"
+        self._live.update(Group(*lines), refresh=True)
+
+    def _obey(self, line: str) -> str:
+        if not (self._namer and (command := _COMMAND.fullmatch(line))):
+            return _HELP
+        running = [name for name, state in self.board.streams.items() if not state.timeline.ended]
+        streams = [command[2]] if command[2] else running or list(self.board.streams)
+        if len(streams) != 1:
+            return "With several streams, say which: `STREAM/S1 Ann`."
+        try:
+            self._namer(streams[0], command[3].upper(), command[4], bool(command[1]))
+        except LcmStreamError as error:
+            return str(error)
+        return f"{command[3].upper()} is {command[4]}" + (", and the voice is saved." if command[1] else ".")

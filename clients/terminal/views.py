@@ -1,0 +1,113 @@
+"""Chooses how events are shown, and has the two plain ways."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from lcm_stream.clients.board import Board, StreamState, notice_of
+from lcm_stream.clients.terminal.text import clock, printable, turn_line, who
+from lcm_stream.events import End, Event, Final, Speaker, Turn
+from lcm_stream.timeline import JoinedTurns
+from lcm_stream.wire.encoding import event_json
+
+if TYPE_CHECKING:
+    from lcm_stream.clients.subscriber import Subscriber
+
+# Takes a stream, a speaker, a name, and whether to save the voice.
+Namer = Callable[[str, str, str, bool], None]
+
+_LONGEST_LINE = 10.0  # Seconds: a longer turn is printed in pieces, so that lines keep coming.
+
+
+class View:
+    """JSON Lines."""
+
+    def add(self, event: Event) -> None:
+        print(event_json(event), flush=True)
+
+    def refresh(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class BoardView(View):
+    def __init__(self) -> None:
+        self.board = Board()
+
+    def close(self) -> None:
+        for state in self.board.streams.values():
+            print(summary(state), flush=True)
+
+
+class Lines(BoardView):
+    """A line for each final turn. Whatever else is said starts with #."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._open: dict[str, list[Turn]] = {}
+        self._hints: dict[str, str | None] = {}
+
+    def add(self, event: Event) -> None:
+        state = self.board.add(event)
+        if isinstance(event, Final):
+            turns = JoinedTurns([*self._open.get(event.stream, []), *event.turns]).turns
+            self._open[event.stream] = [t for t in turns if t.end == event.end and t.end - t.start < _LONGEST_LINE]
+            self._print(event.stream, [turn for turn in turns if turn not in self._open[event.stream]])
+        elif isinstance(event, End):
+            self._print(event.stream, self._open.pop(event.stream, []))
+        elif isinstance(event, Speaker) and (event.same_as or event.name):
+            self._remark(event.stream, f"{event.speaker} is {event.same_as or event.name}")
+        if (hint := notice_of(event) or state.hint) and hint != self._hints.get(event.stream):
+            self._remark(event.stream, hint)
+        self._hints[event.stream] = hint
+
+    def close(self) -> None:
+        for stream, turns in self._open.items():
+            self._print(stream, turns)
+        super().close()
+
+    def _print(self, stream: str, turns: list[Turn]) -> None:
+        for turn in turns:
+            print(f"{printable(stream)} {turn_line(turn)}", flush=True)
+
+    def _remark(self, stream: str, text: str) -> None:
+        print(printable(f"# {stream}: {text}"), flush=True)
+
+
+def summary(state: StreamState) -> str:
+    talk = state.timeline.talk_time()
+    total = sum(talk.values())
+    shares = [
+        f"{who(speaker, state.timeline.name_of(speaker))} {clock(seconds)} ({seconds / total:.0%})"
+        for speaker, seconds in sorted(talk.items(), key=lambda item: -item[1])
+        if seconds
+    ]
+    return f"# {printable(state.name)}: {clock(state.heard)} heard; talk time: {', '.join(shares) or 'none'}"
+
+
+@contextmanager
+def open_view(title: str, namer: Namer | None = None, as_json: bool = False) -> Iterator[View]:
+    view: View
+    if sys.stdout.isatty() and not as_json:
+        from lcm_stream.clients.terminal.screen import Screen
+
+        view = Screen(title, namer)
+    else:
+        print(printable(title), file=sys.stderr, flush=True)
+        view = View() if as_json else Lines()
+    try:
+        yield view
+    finally:
+        view.close()
+
+
+def follow(subscriber: "Subscriber", view: View, should_stop: Callable[[], bool], until_end: bool) -> None:
+    while not should_stop():
+        if event := subscriber.receive(0.1):
+            view.add(event)
+        if until_end and isinstance(event, End):
+            return
+        view.refresh()

@@ -1,0 +1,18 @@
+"""What the engine needs of a model."""
+
+from abc import ABC, abstractmethod
+
+from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.front_end import FrontEnd
+
+
+class Model(ABC):
+    """Read-only, so that one can serve any number of streams."""
+
+    fingerprint: str  # Voices and checkpoints fit only the model that they were made with.
+    width: int  # Of a segment's statistics.
+    tuning: Tuning
+    offline_tuning: Tuning  # For whole recordings.
+
+    @abstractmethod
+    def front_end(self, detector: str) -> FrontEnd: ...

@@ -1,0 +1,191 @@
+"""The block-wise LCM: re-estimates the last seconds at every block, and decides how many speakers there are."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from lcm_stream.arrays import Floats
+from lcm_stream.clock import BLOCK_SEGMENTS, to_segments
+from lcm_stream.lcm.context import Context
+from lcm_stream.lcm.loop import speaker_statistics
+from lcm_stream.lcm.splits import propose_split
+from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.front_end import Observation
+from lcm_stream.settings import Settings
+from lcm_stream.state import Stateful
+from lcm_stream.stream.speakers import Speakers
+
+_RECENT = to_segments(8)  # At the least, this much is re-estimated at every block,
+_REVIEWED = to_segments(120)  # and this much,
+_REVIEW_PERIOD = to_segments(5)  # this often.
+_NEWCOMER_SEGMENTS = (3, 4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.
+_LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
+_KNOWN_COUNT_EASE = 0.5  # While people who are known to be there are still missing, less evidence will do.
+
+
+class Tracker(Stateful):
+    STATE = ("context", "speakers", "_earlier", "_recent")
+
+    def __init__(self, tuning: Tuning, settings: Settings, width: int) -> None:
+        self.context, self.speakers = Context(tuning, width), Speakers(width)
+        self._tuning, self._settings = tuning, settings
+        self._reach = max(_RECENT, to_segments(settings.final_latency) + 2 * BLOCK_SEGMENTS)
+        self._recent = 0  # The first row that is re-estimated at every block.
+        self._earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row.
+        self._plda = tuning.plda
+
+    def totals(self) -> Floats:
+        """Each speaker's statistics."""
+        recent = self._recent
+        return self._earlier + speaker_statistics(self.context.statistics[recent:], self.speakers.q[recent:])
+
+    def step(self, observation: Observation) -> None:
+        context, speakers = self.context, self.speakers
+        context.add(observation)
+        self._plda = context.plda
+        latest = speakers.q[-1:] if len(speakers.q) else np.zeros((1, len(speakers)), np.float32)
+        speakers.q = np.concatenate([speakers.q, *[latest] * BLOCK_SEGMENTS])
+        if (recent := context.length - self._reach) > self._recent:
+            rows = slice(self._recent, recent)
+            self._earlier = self._earlier + speaker_statistics(context.statistics[rows], speakers.q[rows])
+            self._recent = recent
+
+        if not speakers:
+            if context.speech(self._recent).max() > self._tuning.speech.threshold:
+                speakers.add(0, np.ones(context.length, np.float32))
+                self._recount()
+            return
+        # In silence there is nothing new to learn, once the last words have had their look-ahead.
+        if context.statistics[-3 * BLOCK_SEGMENTS :, -1].sum() > 0.05:
+            self._estimate(self._recent)
+            if self._try_birth():
+                self._estimate(self._recent)
+            self._judge_speakers()
+        if (context.first + context.length) % _REVIEW_PERIOD == 0:
+            self.review(max(0, context.length - max(_REVIEWED, self._reach)), everyone=False)
+
+    def review(self, start: int, everyone: bool = True) -> None:
+        """Re-estimate from row `start` with hindsight, and try to split each speaker, or the busiest of late."""
+        if not self.speakers:
+            return
+        self._plda = self.context.plda
+        self._estimate(start)
+        lately = speaker_statistics(self.context.statistics[-_REVIEW_PERIOD:], self.speakers.q[-_REVIEW_PERIOD:])
+        for column in range(len(self.speakers)) if everyone else [int(lately[:, -1].argmax())]:
+            if self._try_split(column, start):
+                self._estimate(start)
+        self._judge_speakers()
+
+    def without_trials(self, q: Floats, totals: Floats) -> tuple[Floats, Floats]:
+        """As if each speaker on trial were the confirmed one that is most like it."""
+        confirmed = np.array(self.speakers.confirmed)
+        nearest = np.where(confirmed, self._plda.evidence_between(totals, totals), np.inf).argmin(axis=1)
+        moves = np.eye(len(confirmed), dtype=np.float32)[np.where(confirmed, np.arange(len(confirmed)), nearest)]
+        return q @ moves, moves.T @ totals
+
+    def let_go(self, count: int) -> None:
+        """Fold the oldest rows into their speakers' statistics."""
+        speakers = self.speakers
+        speakers.settled = speakers.settled + speaker_statistics(self.context.statistics[:count], speakers.q[:count])
+        speakers.q = speakers.q[count:]
+        self.context.let_go(count)
+        self._recent -= count
+
+    def _estimate(self, start: int) -> None:
+        q = self.speakers.q
+        if len(self.speakers) > 1:
+            scorers = self._tuning.scorers(self._plda)
+            settled = self._earlier if start == self._recent else self._statistics_before(start)
+            q[start:] = self._tuning.lcm(*scorers).run(
+                self.context.segments(start), q[start:], len(scorers), settled, q[start - 1] if start else None
+            )
+            if start != self._recent:
+                self._recount()
+
+    def _statistics_before(self, row: int) -> Floats:
+        return self.speakers.settled + speaker_statistics(self.context.statistics[:row], self.speakers.q[:row])
+
+    def _recount(self) -> None:
+        self._earlier = self._statistics_before(self._recent)
+
+    def _needed(self, evidence: float) -> float:
+        missing = self._settings.speakers and sum(self.speakers.confirmed) < self._settings.speakers
+        return evidence - _KNOWN_COUNT_EASE * abs(evidence) if missing else evidence
+
+    def _try_birth(self) -> bool:
+        """Are the last seconds unlike every known speaker, once they are taken out of that speaker?"""
+        statistics, q = self.context.statistics[-_RECENT:], self.speakers.q[-_RECENT:]
+        tails = _tails(len(statistics))
+        newcomers = tails @ statistics
+        others = self.totals() - (tails[:, None, :] * q.T) @ statistics
+        evidence = self._plda.evidence(newcomers[:, None], others).min(axis=1)
+        best = int(evidence.argmax())
+        if evidence[best] < self._needed(self._tuning.birth) or not self._make_room(float(evidence[best])):
+            return False
+        self.speakers.add(self.context.length - len(statistics), tails[best])
+        self._recount()
+        return True
+
+    def _try_split(self, column: int, start: int) -> bool:
+        speakers, statistics = self.speakers, self.context.statistics[start:]
+        if len(speakers) >= self._settings.speaker_ceiling:
+            return False
+        evidence, leaving = propose_split(statistics, speakers.q[start:, column], self._plda)
+        if evidence < self._needed(self._tuning.split):
+            return False
+        # The label stays with the part that is more like all that has carried it so far.
+        staying = speakers.q[start:, column] - leaving
+        parts = speaker_statistics(statistics, np.column_stack([leaving, staying]))
+        older = self._statistics_before(start)[column]
+        if older[-1] > parts[:, -1].min():
+            swap = bool(np.diff(self._plda.evidence(parts, older))[0] > 0)
+        else:
+            final = slice(0, max(0, len(leaving) - to_segments(self._settings.final_latency)))
+            swap = bool((leaving - staying)[final] @ statistics[final, -1] > 0)
+        speakers.split(column, start, staying if swap else leaving)
+        self._recount()
+        return True
+
+    def _make_room(self, evidence: float) -> bool:
+        """At the ceiling, a newcomer gets in only if two speakers are closer to each other than it is to any."""
+        if len(self.speakers) < self._settings.speaker_ceiling:
+            return True
+        pairs = self._pair_evidence(self.totals())
+        if pairs.min() >= evidence:
+            return False
+        self._merge(*divmod(int(pairs.argmin()), len(pairs)))
+        return True
+
+    def _judge_speakers(self) -> None:
+        """Confirm those on trial who stand apart, and merge at most one pair that does not."""
+        speakers, tuning = self.speakers, self._tuning
+        if len(speakers) < 2:
+            return
+        totals = self.totals()
+        pairs = self._pair_evidence(totals)
+        nearest, evidence, seconds = pairs.argmin(axis=1).tolist(), pairs.min(axis=1).tolist(), totals[:, -1].tolist()
+        for column in sorted(range(len(speakers)), key=evidence.__getitem__):
+            if speakers.confirmed[column]:
+                apart = not speakers.confirmed[nearest[column]] or evidence[column] >= self._needed(tuning.merge)
+            else:
+                apart = evidence[column] >= self._needed(tuning.doubt) and seconds[column] >= _LEAST_SECONDS
+                sure = evidence[column] >= self._needed(tuning.confirmation)
+                speakers.confirmed[column] = sure and seconds[column] >= tuning.confirmation_seconds
+            if not apart:
+                self._merge(column, nearest[column])
+                return
+
+    def _pair_evidence(self, totals: Floats) -> Floats:
+        pairs = self._plda.evidence_between(totals, totals)
+        pairs.flat[:: len(pairs) + 1] = np.inf
+        return pairs
+
+    def _merge(self, first: int, second: int) -> None:
+        self.speakers.merge(first, second)
+        self._recount()
+
+
+@lru_cache(maxsize=_RECENT)
+def _tails(rows: int) -> Floats:
+    """A mask for each candidate newcomer: the last so many rows."""
+    return (np.arange(rows, 0, -1) <= np.array(_NEWCOMER_SEGMENTS)[:, None]).astype(np.float32)

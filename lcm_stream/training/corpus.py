@@ -1,0 +1,76 @@
+"""The labelled speech to train on: a folder a speaker, or a manifest."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lcm_stream.audio.files import audio_files_in, read_mono
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.formats.text import read_text, table_rows
+from lcm_stream.training.scenes import Sounds
+
+_LONGEST_SOUND = 60.0
+_HELD_OUT_POOL = 4  # Speakers are held out from this many times as many, those with the most audio.
+
+Corpus = dict[str, list[Path]]  # Each speaker's recordings.
+
+
+@dataclass(frozen=True)
+class SoundFolders:
+    rooms: Path | None = None
+    noises: Path | None = None
+    music: Path | None = None
+
+    def load(self) -> Sounds:
+        kinds = []
+        for folder in (self.rooms, self.noises, self.music):
+            sounds = [read_mono(path, _LONGEST_SOUND) for path in audio_files_in(folder)] if folder else []
+            kinds.append(tuple(sound for sound in sounds if len(sound) > 100 and sound.any()))
+            if folder and not kinds[-1]:
+                raise LcmStreamError(f"there is no audio in {folder}")
+        return Sounds(*kinds)
+
+
+def read_corpus(source: Path) -> Corpus:
+    corpus = _read_folders(source) if source.is_dir() else _read_manifest(source)
+    if len(corpus) < 2:
+        layout = "a folder for each speaker, or a manifest with the columns speaker and path"
+        raise LcmStreamError(f"{source} has {len(corpus)} speakers, and at least 2 are needed: give {layout}")
+    return {speaker: corpus[speaker] for speaker in sorted(corpus)}
+
+
+def choose_held_out(corpus: Corpus, count: int, seed: int) -> list[str]:
+    if count > len(corpus) - 2:
+        raise LcmStreamError(f"{count} speakers cannot be held out of {len(corpus)}")
+    by_size = sorted(corpus, key=lambda speaker: -sum(path.stat().st_size for path in corpus[speaker]))
+    return sorted(map(str, np.random.default_rng(seed).choice(by_size[: _HELD_OUT_POOL * count], count, replace=False)))
+
+
+def _read_folders(source: Path) -> Corpus:
+    corpus: Corpus = {}
+    for path in audio_files_in(source):
+        if path.parent == source:
+            warn(f"{path} is in no speaker's folder, and is left out")
+        else:
+            corpus.setdefault(path.relative_to(source).parts[0], []).append(path)
+    return corpus
+
+
+def _read_manifest(manifest: Path) -> Corpus:
+    corpus: Corpus = {}
+    columns: list[int] = []
+    for number, cells in table_rows(read_text(manifest), str(manifest)):
+        names = [cell.lower() for cell in cells]
+        if "speaker" in names and "path" in names:  # What comes before the header is a title.
+            columns = [names.index("speaker"), names.index("path")]
+        elif columns:
+            if len(cells) <= max(columns) or not all(cells[column] for column in columns):
+                raise LcmStreamError(f"{manifest}, line {number}: the speaker or the path is missing")
+            path = manifest.parent / cells[columns[1]].replace("\\", "/")
+            if not path.is_file():
+                raise LcmStreamError(f"{manifest}, line {number}: there is no file {path}")
+            corpus.setdefault(cells[columns[0]], []).append(path)
+    if not columns:
+        raise LcmStreamError(f"{manifest} needs a header with the columns speaker and path")
+    return corpus

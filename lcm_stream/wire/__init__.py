@@ -1,0 +1,1 @@
+"""What a daemon and its clients agree on: encodings, requests, addresses and keys. No sockets."""

@@ -1,0 +1,208 @@
+"""The life of streams: opening, storing what the workers found, and only then publishing it."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from functools import partial
+
+from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.events import End, Error, Event, Status
+from lcm_stream.service.config import Config
+from lcm_stream.service.metrics import Metrics
+from lcm_stream.service.pool import Pool, Worker
+from lcm_stream.service.sockets import Sockets
+from lcm_stream.service.store import Run, Store
+from lcm_stream.service.streams import Stream, Task
+from lcm_stream.service.worker import Outcome, pack_spec
+from lcm_stream.settings import Settings
+from lcm_stream.wire.encoding import pack_event
+from lcm_stream.wire.requests import pack_message
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_SECONDS = 30
+_MOST_CRASHES = 3  # Between two checkpoints; then the stream is taken to be the cause.
+_KEPT_WITHOUT_STATE = 1000  # Ended streams.
+_RECENT_SECONDS = 600
+
+
+class Hub:
+    def __init__(self, config: Config, store: Store, sockets: Sockets, pool: Pool, metrics: Metrics) -> None:
+        self.config, self.store, self.metrics = config, store, metrics
+        self.streams: dict[str, Stream] = {}
+        self._sockets, self._pool = sockets, pool
+        self._outbox: list[Callable[[], None]] = []
+
+    def open(self, name: str, owner: str, pcm: PcmFormat, settings: Settings) -> Stream:
+        if len(self.streams) >= self.config.max_streams:
+            raise LcmStreamError(f"the daemon is serving its most streams, {len(self.streams)}", "too_many_streams")
+        stream = self.streams[name] = Stream(Run(secrets.token_hex(6), name, owner, pack_spec(pcm, settings), time.time()))
+        self.store.save(stream.record)
+        self._start(stream)
+        self.beat(stream.record)
+        log.info("opened %s: %d Hz, %d channels, %s", name, pcm.sample_rate, pcm.channels, pcm.encoding)
+        return stream
+
+    def recover(self) -> None:
+        for record in self.store.runs("ended IS NULL"):
+            log.info("resuming %s at %.1f s", record.name, record.heard)
+            stream = self.streams[record.name] = Stream(record)
+            self._start(stream)
+
+    def collect(self, worker: Worker) -> None:
+        results = worker.collect()
+        if results is None:
+            self._replace(worker)
+            return
+        for stream, task, outcome in results:
+            if stream.record.ended is None:
+                self._apply(stream, task, outcome)
+        for stream in dict.fromkeys(stream for stream, _, _ in results if stream.record.ended is None):
+            self.store.save(stream.record)
+            self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
+
+    def commit(self) -> None:
+        """Nothing is said before it is stored."""
+        outbox, self._outbox = self._outbox, []
+        self.store.commit()
+        for send in outbox:
+            send()
+
+    def reply(self, peer: bytes | None, message: bytes) -> None:
+        if peer is not None:
+            self._outbox.append(partial(self._sockets.reply, peer, message))
+
+    def publish(self, record: Run, event: Event) -> None:
+        self._publish(record, event.type, event.seq, pack_event(event))
+
+    def report(self, stream: Stream, code: str, message: str) -> None:
+        record = stream.record
+        log.warning("%s: %s", record.name, message)
+        self.publish(record, Error(stream=record.name, seq=record.seq, heard=record.heard, code=code, message=message))
+
+    def status_of(self, record: Run) -> Status:
+        stream = self.streams.get(record.name) if record.ended is None else None
+        backlog, level = (round(stream.backlog, 3), stream.level) if stream else (0.0, -120.0)
+        place = {"run": record.run, "ingest": self._sockets.ingest_endpoint}
+        return Status(stream=record.name, seq=record.seq, heard=record.heard, backlog=backlog, level=level, **place)
+
+    def beat(self, record: Run) -> None:
+        self.publish(record, self.status_of(record))
+
+    def greet(self, topic: bytes) -> None:
+        """Tell a new subscriber how far its streams have come, so that it can ask for what it missed."""
+        name, slash, _ = topic.decode(errors="replace").partition("/")
+        if slash:
+            records = self.store.runs("name = ?", name)
+        else:
+            records = self.store.runs("ended IS NULL OR ended > ?", time.time() - _RECENT_SECONDS)
+        for record in {record.name: record for record in records}.values():
+            self.beat(record)
+
+    def abandon(self, code: str, message: str) -> None:
+        """The store has failed, so what is not yet stored must not be said; only this is."""
+        self._outbox.clear()
+        for name, stream in self.streams.items():
+            error = pack_event(Error(stream=name, seq=0, heard=stream.record.heard, code=code, message=message))
+            self._sockets.broadcast(name, "error", error)
+            if stream.sender:
+                self._sockets.reply(stream.sender, error)
+
+    def _start(self, stream: Stream) -> None:
+        """Put a stream on a worker, from its journal if it has one."""
+        record = stream.record
+        try:
+            journal = self.store.steps(record)
+        except LcmStreamError as error:
+            self._fail(stream, error.code, str(error))
+            return
+        first = [Task(step, replayed=True) for step in journal] or [Task(["open", record.spec, record.name])]
+        stream.waiting = type(stream.waiting)(
+            [*first, *(task for task in stream.waiting if not task.replayed and task.step[0] != "open")]
+        )
+        self._pool.add(stream)
+
+    def _replace(self, worker: Worker) -> None:
+        log.error("a worker died; its %d streams resume from their checkpoints", len(worker.streams))
+        self.metrics.counts["worker_restarts"] += 1
+        self._pool.discard(worker)
+        for stream in worker.streams:
+            stream.crashes += 1
+            if stream.crashes > _MOST_CRASHES:
+                self._fail(stream, "engine_failed", "the stream's worker process keeps dying")
+            else:
+                self._start(stream)
+
+    def _apply(self, stream: Stream, task: Task, outcome: Outcome) -> None:
+        record, kind = stream.record, task.step[0]
+        if outcome.fault:
+            log.error("%s: %s", record.name, outcome.fault)
+            self._fail(stream, "engine_failed", f"the engine failed: {outcome.fault.splitlines()[-1]}")
+            return
+        if task.asker:
+            peer, request_id = task.asker
+            refusal = dict(zip(("code", "message"), outcome.refusal or (), strict=False))
+            self.reply(peer, pack_message("error" if refusal else "done", id=request_id, stream=record.name, **refusal))
+        if task.replayed or outcome.refusal:
+            return
+        if outcome.warning and not stream.warned:
+            stream.warned = True
+            self.report(stream, "bad_samples", outcome.warning)
+
+        record.frames += task.frames
+        record.heard, stream.level = outcome.heard, outcome.level
+        seconds = task.frames / stream.pcm.sample_rate
+        self.metrics.counts["dropped_audio_seconds" if kind == "gap" else "audio_seconds"] += seconds
+        self.metrics.time_blocks(outcome.blocks, outcome.seconds)
+        for event in outcome.events:
+            self._publish(record, *event)
+            if event[0] == "provisional":
+                stream.provisional = event[1:]
+        if kind == "end":
+            self._finish(stream)
+        else:
+            self._journal(stream, task, outcome)
+
+    def _journal(self, stream: Stream, task: Task, outcome: Outcome) -> None:
+        record = stream.record
+        if outcome.checkpoint:
+            self.store.clear_journal(record)
+            self.store.add_step(record, ["restore", record.spec, outcome.checkpoint])
+            stream.crashes = 0
+            return
+        # A voice is saved once; a replay must not save it again.
+        self.store.add_step(record, [*task.step[:3], False] if task.step[0] == "name" else task.step)
+        if record.frames - stream.checkpointed >= _CHECKPOINT_SECONDS * stream.pcm.sample_rate and not stream.closing:
+            stream.checkpointed = record.frames
+            stream.waiting.appendleft(Task(["checkpoint"]))
+
+    def _publish(self, record: Run, kind: str, seq: int, event: bytes) -> None:
+        if kind not in ("provisional", "status", "error"):
+            self.store.add_event(record, seq, event)
+        record.seq = seq
+        self._outbox.append(partial(self._sockets.broadcast, record.name, kind, event))
+
+    def _fail(self, stream: Stream, code: str, message: str) -> None:
+        record = stream.record
+        self.metrics.counts["stream_faults"] += 1
+        self.report(stream, code, message)
+        self.reply(stream.sender, pack_message("error", stream=record.name, code=code, message=message))
+        self.publish(record, End(stream=record.name, seq=record.seq + 1, heard=record.heard, note=message))
+        stream.sender = None
+        record.frames = -1  # No sender may take this end for its own.
+        self._finish(stream)
+
+    def _finish(self, stream: Stream) -> None:
+        record = stream.record
+        record.ended = time.time()
+        self.store.save(record)
+        self.store.clear_journal(record)
+        self._pool.remove(stream)
+        del self.streams[record.name]
+        self.reply(stream.sender, pack_message("ended", stream=record.name, offset=record.frames))
+        log.info("ended %s after %.1f s", record.name, record.heard)
+        if self.config.state is None:
+            for old in self.store.runs("ended IS NOT NULL")[:-_KEPT_WITHOUT_STATE]:
+                self.store.delete(old)

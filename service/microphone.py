@@ -1,0 +1,149 @@
+"""A microphone that accounts for every moment: as audio, or as lost."""
+
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+from lcm_stream.arrays import Floats
+from lcm_stream.audio.ring_buffer import RingBuffer
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.devices import Device, find_device, portaudio
+
+_BUFFER_SECONDS = 30
+_STALL_SECONDS = 4.0  # The first callback alone can take nearly 2.
+_RETRY_SECONDS = 1.0
+
+
+@dataclass
+class Lost:
+    frames: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Trouble:
+    code: str
+    message: str
+
+
+@dataclass
+class _Heard:
+    frames: int
+
+
+class Microphone:
+    """Opens at the device's own rate. A thread watches the device, and reopens it after it is unplugged."""
+
+    def __init__(self, wanted: str = "default") -> None:
+        self._sounddevice = portaudio()
+        device = find_device(wanted)
+        self.name, self.sample_rate, self.channels = device.name, device.sample_rate, min(device.channels, 2)
+        self._wanted = wanted if wanted == "default" else device.name  # Numbers shift when devices come and go.
+        self._ring = RingBuffer(_BUFFER_SECONDS * self.sample_rate, self.channels)
+        self._items: deque[_Heard | Lost | Trouble] = deque()
+        self._lock = threading.Lock()
+        self._accounted_until = time.monotonic()
+        self._missing: str | None = None  # Why the time before the next callback has no audio.
+        self._failure: str | None = None
+        self._closing = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        try:
+            self._stream = self._open(device)
+        except self._sounddevice.PortAudioError as error:
+            raise LcmStreamError(f"cannot open the microphone {device.name!r}: {error.args[0]}", "no_device") from None
+
+    def __enter__(self) -> Self:
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._watcher.join(2)
+
+    @property
+    def failed(self) -> bool:
+        return self._failure is not None
+
+    def raise_if_failed(self) -> None:
+        if self._failure:
+            raise LcmStreamError(self._failure, "microphone_failed")
+
+    def read(self, most_frames: int) -> list[Floats | Lost | Trouble]:
+        """What has happened since the last call, in order. Never waits."""
+        items: list[Floats | Lost | Trouble] = []
+        with self._lock:
+            while self._items and most_frames > 0:
+                item = self._items[0]
+                if isinstance(item, Trouble):
+                    items.append(item)
+                else:
+                    count = min(item.frames, most_frames)
+                    items.append(Lost(count, item.reason) if isinstance(item, Lost) else self._ring.read(count))
+                    most_frames -= count
+                    item.frames -= count
+                if isinstance(item, Trouble) or not item.frames:
+                    self._items.popleft()
+        return items
+
+    def _open(self, device: Device) -> Any:
+        stream = self._sounddevice.InputStream(
+            self.sample_rate, self.sample_rate // 20, device.index, self.channels, "float32", callback=self._callback
+        )
+        stream.start()
+        return stream
+
+    def _callback(self, samples: Floats, frames: int, _: object, status: Any) -> None:
+        try:
+            with self._lock:
+                if reason := self._missing or (status.input_overflow and "the device overflowed"):
+                    # PortAudio does not say how much was lost, so the clock must.
+                    self._lose_until(time.monotonic() - frames / self.sample_rate, reason)
+                self._missing, self._accounted_until = None, time.monotonic()
+                written = self._ring.write(samples)
+                self._note(_Heard(written))
+                self._note(Lost(frames - written, "the microphone's buffer was full"))
+        except Exception as error:  # PortAudio would stop calling, and tell nobody.
+            self._failure = f"the microphone failed: {type(error).__name__}: {error}"
+            self._items.append(Trouble("microphone_failed", self._failure))
+            raise self._sounddevice.CallbackAbort from None
+
+    def _note(self, item: _Heard | Lost) -> None:
+        last = self._items[-1] if self._items else None
+        if isinstance(last, _Heard | Lost) and getattr(last, "reason", None) == getattr(item, "reason", None):
+            last.frames += item.frames
+        elif item.frames:
+            self._items.append(item)
+
+    def _lose_until(self, moment: float, reason: str) -> None:
+        self._note(Lost(max(0, round((moment - self._accounted_until) * self.sample_rate)), reason))
+        self._accounted_until = max(moment, self._accounted_until)
+
+    def _watch(self) -> None:
+        while not self._closing.wait(0.2) and not self.failed:
+            if not self._is_alive() and not self.failed:
+                self._reconnect()
+        self._stream.close()
+
+    def _is_alive(self) -> bool:
+        return time.monotonic() - self._accounted_until < _STALL_SECONDS and self._stream.active
+
+    def _reconnect(self) -> None:
+        self._stream.close()
+        reason = "the microphone was unplugged"
+        with self._lock:
+            if self._missing is None:
+                self._items.append(Trouble("microphone_lost", f"the microphone {self.name!r} is gone; waiting for it"))
+            self._missing = reason
+        while not self._closing.wait(_RETRY_SECONDS):
+            with self._lock:
+                self._lose_until(time.monotonic(), reason)
+            # PortAudio lists the devices only when it starts, and has no public way to start again.
+            with suppress(self._sounddevice.PortAudioError):
+                self._sounddevice._terminate()
+            with suppress(self._sounddevice.PortAudioError, LcmStreamError):
+                self._sounddevice._initialize()
+                self._stream = self._open(find_device(self._wanted))
+                return

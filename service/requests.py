@@ -1,0 +1,148 @@
+"""Answers clients' requests."""
+
+import hashlib
+import logging
+import time
+from typing import Any
+
+import msgpack
+
+from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.events import Speaker
+from lcm_stream.limits import check_speaker_name
+from lcm_stream.service.hub import Hub
+from lcm_stream.service.store import Run
+from lcm_stream.service.streams import Stream
+from lcm_stream.settings import Settings
+from lcm_stream.wire.requests import pack_message, parse_request
+
+log = logging.getLogger(__name__)
+
+Request = dict[str, Any]
+_PAGE_BYTES = 128 << 10
+
+
+class Requests:
+    """Has a method `_on_TYPE` for each type of request, which returns the reply if there is one at once."""
+
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._started = time.monotonic()
+        self.stopping = False
+
+    def handle(self, peer: bytes, frames: list[bytes]) -> None:
+        request: Request = {}
+        try:
+            request = parse_request(frames)
+            answer = getattr(self, f"_on_{request['type']}")(request, peer)
+        except LcmStreamError as error:
+            log.debug("refused a request: %s", error)
+            self._hub.metrics.counts["refused_requests"] += 1
+            answer = {"kind": "error", "code": error.code, "message": str(error)}
+        if answer:
+            self._hub.reply(peer, pack_message(id=request.get("id"), stream=request.get("stream"), **answer))
+
+    def _on_open(self, request: Request, peer: bytes) -> Request:
+        if request["stream"] in self._hub.streams:
+            stream = self._owned(request, peer)
+        elif earlier := self._hub.store.runs("name = ? AND owner = ?", request["stream"], _owner(request)):
+            return {"kind": "ended", "offset": earlier[-1].frames}
+        elif request.get("resume"):
+            message = f"the daemon no longer knows the stream {request['stream']}; did it restart without --state?"
+            raise LcmStreamError(message, "cannot_resume")
+        else:
+            self._refuse_if_stopping()
+            pcm = PcmFormat(request["sample_rate"], request.get("channels", 1), request.get("encoding", "s16"))
+            settings = Settings.from_map(self._hub.config.settings | request.get("settings", {})).require_streaming()
+            stream = self._hub.open(request["stream"], _owner(request), pcm, settings)
+            stream.sender = peer
+        return {"kind": "opened", "offset": stream.record.frames, "window": stream.window}
+
+    def _on_audio(self, request: Request, peer: bytes) -> None:
+        self._owned(request, peer).take_audio(request["offset"], request["samples"])
+
+    def _on_gap(self, request: Request, peer: bytes) -> None:
+        self._owned(request, peer).take_gap(request["offset"], request["frames"], request.get("reason", "lost"))
+
+    def _on_end(self, request: Request, peer: bytes) -> None:
+        self._owned(request, peer).close(request["offset"])
+
+    def _on_revise(self, request: Request, peer: bytes) -> None:
+        self._running(request).ask(["revise"], peer, request.get("id"))
+
+    def _on_name(self, request: Request, peer: bytes) -> Request | None:
+        speaker, save = request["speaker"], request.get("save", False)
+        name = check_speaker_name(request.get("name")) if save or "name" in request else None
+        if save and not self._hub.config.voices:
+            raise LcmStreamError("the daemon has no folder to save voices in: start it with --voices", "no_voices")
+        if save or request["stream"] in self._hub.streams:
+            self._running(request).ask(["name", speaker, name, save], peer, request.get("id"))
+            return None
+        record = self._records(request)[-1]
+        if not self._has_speaker(record, speaker):
+            raise LcmStreamError(f"the stream {record.name} has no speaker {speaker}", "unknown_speaker")
+        place: Request = {"stream": record.name, "seq": record.seq + 1, "heard": record.heard}
+        self._hub.publish(record, Speaker(**place, speaker=speaker, change="named", name=name))
+        self._hub.store.save(record)
+        return {"kind": "done"}
+
+    def _on_snapshot(self, request: Request, _: bytes) -> Request:
+        records = self._records(request)
+        runs = [record.run for record in records]
+        index = runs.index(request["run"]) if request.get("run") in runs else len(runs) - 1
+        record = records[index]
+        after = request.get("after", 0) if request.get("run", record.run) == record.run else 0
+
+        events, size, through = [], 0, record.seq
+        for seq, event in self._hub.store.events(record, after):
+            events.append((seq, event))
+            if (size := size + len(event)) > _PAGE_BYTES:
+                through = seq
+                break
+        stream = self._hub.streams.get(record.name) if record.ended is None else None
+        if stream and stream.provisional and after < stream.provisional[0] <= through:
+            events.append(stream.provisional)
+        self._hub.metrics.counts["snapshots"] += 1
+        return {
+            "kind": "snapshot",
+            "status": self._hub.status_of(record).to_map(),
+            "events": [msgpack.unpackb(event) for _, event in sorted(events)],
+            "through": through,
+            "next_run": runs[index + 1] if index + 1 < len(runs) else None,
+        }
+
+    def _on_status(self, *_: object) -> Request:
+        streams = [self._hub.status_of(stream.record).to_map() for stream in self._hub.streams.values()]
+        uptime = round(time.monotonic() - self._started, 1)
+        return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._hub.metrics.counts)}
+
+    def _has_speaker(self, record: Run, speaker: str) -> bool:
+        announcements = (msgpack.unpackb(event) for _, event in self._hub.store.events(record) if b"change" in event)
+        return any(event.get("speaker") == speaker for event in announcements)
+
+    def _records(self, request: Request) -> list[Run]:
+        if not (records := self._hub.store.runs("name = ?", request["stream"])):
+            raise LcmStreamError(f"there is no stream {request['stream']}", "unknown_stream")
+        return records
+
+    def _running(self, request: Request) -> Stream:
+        self._refuse_if_stopping()
+        if request["stream"] not in self._hub.streams:
+            raise LcmStreamError(f"the stream {self._records(request)[-1].name} has ended", "stream_ended")
+        return self._hub.streams[request["stream"]]
+
+    def _owned(self, request: Request, peer: bytes) -> Stream:
+        stream = self._running(request)
+        if stream.record.owner != _owner(request):
+            raise LcmStreamError(f"another sender has the stream {request['stream']}", "stream_taken")
+        stream.sender, stream.last_active = peer, time.monotonic()
+        return stream
+
+    def _refuse_if_stopping(self) -> None:
+        if self.stopping:
+            raise LcmStreamError("the daemon is stopping", "stopping")
+
+
+def _owner(request: Request) -> str:
+    return hashlib.sha256(request["token"].encode()).hexdigest()

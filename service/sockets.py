@@ -1,0 +1,119 @@
+"""The daemon's two sockets, and who may connect to them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import zmq
+
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.config import Config
+from lcm_stream.service.locks import exclusive
+from lcm_stream.wire.endpoints import check_endpoint
+from lcm_stream.wire.keys import read_key
+from lcm_stream.wire.requests import MAX_MESSAGE_BYTES
+
+log = logging.getLogger(__name__)
+
+_LINGER_MS = 2000
+_BATCH = 256  # Messages read in a row, before the workers have their turn.
+_LONGEST_TOPIC = 1024
+
+
+class Sockets:
+    def __init__(self, config: Config, stack: ExitStack) -> None:
+        self.dropped_replies = 0
+        context = zmq.Context()
+        stack.callback(context.term)
+        if config.allow:
+            _admit_listed_keys(context, config.allow, stack)
+        self.ingest, self.publish = (_socket(context, kind, config.key, stack) for kind in (zmq.ROUTER, zmq.XPUB))
+        self.ingest.router_mandatory = True
+        self.ingest.sndhwm, self.ingest.rcvhwm = 256, 64
+        # ZeroMQ cuts off without a word; the protocol's own limit is lower, so that it can answer.
+        self.ingest.maxmsgsize = 8 * MAX_MESSAGE_BYTES
+        self.publish.xpub_verbose = True
+        self.publish.maxmsgsize = _LONGEST_TOPIC
+        self.ingest_endpoint = _bind(self.ingest, config.ingest, stack)
+        self.publish_endpoint = _bind(self.publish, config.publish, stack)
+
+    def requests(self) -> Iterator[tuple[bytes, list[bytes]]]:
+        for peer, *frames in _waiting(self.ingest):
+            yield peer, frames
+
+    def subscriptions(self) -> Iterator[bytes]:
+        return (frames[0][1:] for frames in _waiting(self.publish) if frames[0].startswith(b"\x01"))
+
+    def reply(self, peer: bytes, message: bytes) -> None:
+        """Never waits. Acknowledgements are cumulative and requests can be repeated, so a drop loses nothing."""
+        try:
+            self.ingest.send_multipart([peer, message], zmq.NOBLOCK)
+        except zmq.ZMQError:
+            self.dropped_replies += 1
+
+    def broadcast(self, stream: str, kind: str, event: bytes) -> None:
+        self.publish.send_multipart([f"{stream}/{kind}".encode(), event])
+
+
+def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
+    for _ in range(_BATCH):
+        try:
+            yield socket.recv_multipart(zmq.NOBLOCK)
+        except zmq.Again:
+            return
+
+
+def _socket(context: zmq.SyncContext, kind: int, key: Path | None, stack: ExitStack) -> zmq.Socket[bytes]:
+    socket = context.socket(kind)
+    stack.callback(socket.close, _LINGER_MS)
+    socket.tcp_keepalive = 1
+    if key:
+        socket.curve_secretkey, socket.curve_server = read_key(key, "secret"), True
+    return socket
+
+
+def _bind(socket: zmq.Socket[bytes], endpoint: str, stack: ExitStack) -> str:
+    endpoint = check_endpoint(endpoint)
+    if endpoint.startswith("ipc://"):
+        path = Path(endpoint[6:])
+        if path.exists() and not path.is_socket():  # Binding would delete it.
+            raise LcmStreamError(f"cannot listen on {endpoint}: a file is there")
+        # A second bind of the path would succeed, and take it from the first.
+        stack.enter_context(exclusive(Path(f"{path}.lock"), endpoint))
+    try:
+        socket.ipv6 = "[" in endpoint
+        socket.bind(endpoint)
+    except zmq.ZMQError as error:
+        raise LcmStreamError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+    if endpoint.startswith("ipc://"):
+        return f"ipc://{path.absolute()}"
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+class _ListedKeys:
+    """Reads the folder at each connection, so that a key can be added or withdrawn without a restart."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        for path in self._folder.glob("*.key"):
+            try:
+                if read_key(path) == key:
+                    return True
+            except LcmStreamError as error:
+                log.warning("%s", error)
+        log.warning("refused the unlisted key %s", key.decode())
+        return False
+
+
+def _admit_listed_keys(context: zmq.SyncContext, folder: Path, stack: ExitStack) -> None:
+    from zmq.auth.thread import ThreadAuthenticator
+
+    if not [read_key(path) for path in folder.glob("*.key")]:
+        raise LcmStreamError(f"{folder} holds no client's .key file, so nobody could connect")
+    authenticator = ThreadAuthenticator(context)
+    authenticator.configure_curve_callback("*", _ListedKeys(folder))
+    authenticator.start()
+    stack.callback(authenticator.stop)

@@ -1,0 +1,91 @@
+"""A running stream, as the daemon's main process sees it."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.store import Run
+from lcm_stream.service.worker import Step, unpack_spec
+from lcm_stream.wire.requests import window_frames
+
+_MOST_WAITING = 10_000  # Steps.
+_MOST_QUESTIONS = 8
+
+
+@dataclass
+class Task:
+    step: Step
+    frames: int = 0
+    asker: tuple[bytes, int | None] | None = None  # A peer that waits for the answer, and its request's id.
+    replayed: bool = False  # From the journal: its events are stored and published already.
+
+
+class Stream:
+    def __init__(self, record: Run) -> None:
+        self.record = record
+        self.pcm, self.settings = unpack_spec(record.spec)
+        self.window = window_frames(self.pcm)
+        self.waiting: deque[Task] = deque()
+        self.received = record.frames
+        self.checkpointed = record.frames
+        self.sender: bytes | None = None
+        self.last_active = time.monotonic()
+        self.closing = False
+        self.level = -120.0
+        self.provisional: tuple[int, bytes] | None = None
+        self.warned = False
+        self.crashes = 0
+
+    @property
+    def backlog(self) -> float:
+        return (self.received - self.record.frames) / self.pcm.sample_rate
+
+    @property
+    def room(self) -> int:
+        return self.window - (self.received - self.record.frames)
+
+    def take_audio(self, offset: int, samples: bytes) -> None:
+        frames, rest = divmod(len(samples), self.pcm.frame_bytes)
+        if rest:
+            raise LcmStreamError(f"samples must be whole frames of {self.pcm.frame_bytes} bytes", "bad_message")
+        if new := self._admit(offset, frames):
+            samples = samples[-new * self.pcm.frame_bytes :]
+            last = self.waiting[-1] if self.waiting else None
+            if last and last.step[0] == "audio" and not last.replayed and last.frames < self.pcm.sample_rate:
+                self.waiting[-1] = Task(["audio", last.step[1] + samples], last.frames + new)
+            else:
+                self.waiting.append(Task(["audio", samples], new))
+
+    def take_gap(self, offset: int, frames: int, reason: str) -> None:
+        if new := self._admit(offset, frames):
+            self.waiting.append(Task(["gap", new, reason], new))
+
+    def ask(self, step: Step, peer: bytes, request_id: int | None) -> None:
+        if self.closing:
+            raise LcmStreamError(f"the stream {self.record.name} is ending", "stream_ended")
+        if sum(task.asker is not None for task in self.waiting) >= _MOST_QUESTIONS:
+            raise LcmStreamError("too many requests are waiting for this stream", "overrun")
+        self.waiting.append(Task(step, asker=(peer, request_id)))
+
+    def close(self, offset: int | None = None) -> None:
+        if offset is not None and offset != self.received:
+            raise self._out_of_order(offset)
+        if not self.closing:
+            self.closing = True
+            self.waiting.append(Task(["end"]))
+
+    def _admit(self, offset: int, frames: int) -> int:
+        """How many of the frames are new. A sender that has reconnected repeats some."""
+        if offset > self.received:
+            raise self._out_of_order(offset)
+        new = max(0, offset + frames - self.received)
+        if new and self.closing:
+            raise LcmStreamError(f"the stream {self.record.name} is ending", "stream_ended")
+        if new > self.room or len(self.waiting) > _MOST_WAITING:
+            raise LcmStreamError(f"more than {self.window} frames are unacknowledged; wait for an ack", "overrun")
+        self.received += new
+        return new
+
+    def _out_of_order(self, offset: int) -> LcmStreamError:
+        return LcmStreamError(f"the next frame is {self.received}, not {offset}", "out_of_order")

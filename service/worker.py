@@ -1,0 +1,112 @@
+"""A worker process: runs the engine for its share of the streams, and knows nothing of sockets or the store."""
+
+import signal
+import time
+import traceback
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.clock import BLOCK_SECONDS
+from lcm_stream.errors import LcmStreamError, LcmStreamWarning
+from lcm_stream.events import Event
+from lcm_stream.models.loading import load_model
+from lcm_stream.settings import Settings
+from lcm_stream.stream.diarizer import Diarizer
+from lcm_stream.wire.encoding import pack_event
+
+# A kind and its arguments: open, restore, audio, gap, revise, name, end or checkpoint.
+Step = list[Any]
+
+
+@dataclass
+class Outcome:
+    events: list[tuple[str, int, bytes]] = field(default_factory=list)  # Type, number and encoding.
+    heard: float = 0.0
+    level: float = -120.0
+    blocks: int = 0
+    seconds: float = 0.0
+    checkpoint: bytes | None = None
+    warning: str | None = None
+    refusal: tuple[str, str] | None = None  # A code and a message. The stream goes on.
+    fault: str | None = None  # The stream is lost.
+
+
+def pack_spec(pcm: PcmFormat, settings: Settings) -> bytes:
+    return msgpack.packb({"pcm": vars(pcm), "settings": settings.to_map()})
+
+
+def unpack_spec(spec: bytes) -> tuple[PcmFormat, Settings]:
+    values = msgpack.unpackb(spec)
+    return PcmFormat(**values["pcm"]), Settings.from_map(values["settings"])
+
+
+class Engines:
+    def __init__(self, model: str, voices: Path | None) -> None:
+        self._model, self._voices = load_model(model), voices
+        self._streams: dict[str, tuple[Diarizer, PcmFormat]] = {}
+
+    def perform(self, run: str, step: Step) -> Outcome:
+        outcome, began = Outcome(), time.perf_counter()
+        try:
+            with warnings.catch_warnings(record=True, action="always", category=LcmStreamWarning) as caught:
+                self._perform(run, step, outcome)
+            outcome.warning = str(caught[0].message) if caught else None
+        except Exception as error:
+            expected = isinstance(error, LcmStreamError)
+            if isinstance(error, LcmStreamError) and step[0] == "name":
+                outcome.refusal = error.code, str(error)
+            else:
+                outcome.fault = str(error) if expected else traceback.format_exc().strip()
+        if outcome.fault or step[0] == "end":
+            self._streams.pop(run, None)
+        outcome.seconds = time.perf_counter() - began
+        return outcome
+
+    def _perform(self, run: str, step: Step, outcome: Outcome) -> None:
+        if step[0] in ("open", "restore"):
+            self._streams[run] = self._start(*step)
+        diarizer, pcm = self._streams[run]
+        blocks_before = diarizer.heard // BLOCK_SECONDS
+        events: list[Event] = []
+        match step:
+            case ["audio", samples]:
+                events = diarizer.push(pcm.decode(samples))
+            case ["gap", frames, reason]:
+                events = diarizer.skip(frames / pcm.sample_rate, reason)
+            case ["revise"]:
+                events = diarizer.revise()
+            case ["name", speaker, name, save]:
+                if save and self._voices:
+                    diarizer.save_voice(speaker, name, self._voices)
+                events = diarizer.name_speaker(speaker, name)
+            case ["end"]:
+                events = diarizer.flush()
+            case ["open", *_] | ["checkpoint"]:
+                outcome.checkpoint = diarizer.checkpoint()
+        outcome.events = [(event.type, event.seq, pack_event(event)) for event in events]
+        outcome.heard, outcome.level = diarizer.heard, diarizer.level
+        outcome.blocks = int(diarizer.heard // BLOCK_SECONDS - blocks_before)
+
+    def _start(self, kind: str, spec: bytes, detail: Any) -> tuple[Diarizer, PcmFormat]:
+        pcm, settings = unpack_spec(spec)
+        if kind == "restore":
+            return Diarizer.restore(detail, self._model), pcm
+        return Diarizer(pcm.sample_rate, settings, model=self._model, voices=self._voices, stream=detail), pcm
+
+
+def work(connection: Connection, model: str, voices: Path | None) -> None:
+    """Answer each batch of steps with their outcomes, until the daemon is gone."""
+    for stop in (signal.SIGINT, signal.SIGTERM):  # These reach the whole group, and the daemon needs us to drain.
+        signal.signal(stop, signal.SIG_IGN)
+    engines = Engines(model, voices)
+    with suppress(EOFError, ConnectionError):
+        connection.send([])
+        while True:
+            connection.send([engines.perform(run, step) for run, step in connection.recv()])

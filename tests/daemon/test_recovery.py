@@ -1,0 +1,125 @@
+"""Crashes, full disks and damaged stores."""
+
+import json
+import resource
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import psutil
+import pytest
+
+from lcm_stream import LcmStreamWarning
+from tests.support.audio import RATE, conversation, of_type, turns_of
+from tests.support.processes import ANY_PORT, Daemon, cli, lasting, refused, start, until
+
+PORTS = ("--ingest", ANY_PORT, "--publish", ANY_PORT)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with Daemon("--state", tmp_path / "state") as daemon:
+        daemon.send("talk", conversation())
+        daemon.stop()
+    return tmp_path / "state"
+
+
+def test_send_and_a_subscriber_carry_on_across_kills(tmp_path, talk_file, talk_events):
+    with Daemon("--state", tmp_path) as daemon, daemon.subscriber("talk") as subscriber:
+        sender, events = start("send", talk_file, "--ingest", daemon.ingest, "--speed", 4), []
+        for finals in (3, 20):
+            events += until(subscriber, "final", finals)
+            daemon.kill()
+            daemon.start()
+        events += until(subscriber, "end")
+        assert sender.communicate(timeout=60) == ("", "")
+        assert (sender.returncode, lasting(events)) == (0, lasting(talk_events))
+
+
+def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(tmp_path, talk_events):
+    with Daemon("--state", tmp_path) as daemon, daemon.sender("talk") as sender:
+        sender.send(conversation()[: 33 * RATE])  # Past a checkpoint.
+        daemon.wait_until_heard(33)
+        cli("name", "talk", "S1", "Ann", "--ingest", daemon.ingest)
+        assert daemon.stop() == 0
+        daemon.start()
+        sender.send(conversation()[33 * RATE :])
+        sender.close()
+        events = daemon.events("talk")
+    assert [(turn.start, turn.end, turn.speaker) for turn in turns_of(events)] == [(t.start, t.end, t.speaker) for t in turns_of(talk_events)]
+    assert of_type(events, "revised")[0].turns[0].name == "Ann"
+
+
+def test_a_killed_worker_loses_nothing_even_without_state(daemon, talk_events):
+    with daemon.sender("talk") as sender:
+        for part in (conversation()[: 12 * RATE], conversation()[12 * RATE : 34 * RATE]):
+            sender.send(part)
+            daemon.wait_until_heard(10)
+            for child in psutil.Process(daemon.process.pid).children():
+                if "spawn_main" in " ".join(child.cmdline()):
+                    child.kill()
+        sender.send(conversation()[34 * RATE :])
+    assert lasting(daemon.events("talk")) == lasting(talk_events)
+    assert "a worker died" in daemon.log
+
+
+def test_a_full_disk_stops_the_daemon_and_loses_nothing(tmp_path, talk_events):
+    with Daemon("--state", tmp_path) as daemon, ThreadPoolExecutor(1) as pool, pytest.warns(LcmStreamWarning, match="free some space"):
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
+        sending = pool.submit(daemon.send, "talk", conversation())
+        assert daemon.process.wait(60) == 1
+        assert "cannot write the store" in daemon.log.splitlines()[-1]
+        daemon.start()
+        sending.result()
+        assert lasting(daemon.events("talk")) == lasting(talk_events)
+
+
+def test_stored_streams_are_listed_exported_and_deleted(stored, talk_events, talk_file, tmp_path):
+    with Daemon("--state", stored) as daemon:
+        assert lasting(daemon.events("talk")) == lasting(talk_events)
+        cli("streams", "export", "talk", "--state", stored, "--out", tmp_path / "exported.rttm")
+        cli("replay", talk_file, "--rttm", tmp_path)
+        assert (tmp_path / "exported.rttm").read_text() == (tmp_path / "talk.rttm").read_text()
+        with daemon.sender("talk"):
+            rows = [line.split("\t") for line in cli("streams", "list", "--state", stored).stdout.splitlines()]
+            assert [(row[0], row[-1]) for row in rows] == [("talk", "ended"), ("talk", "open")]
+            assert "in use" in refused("streams", "delete", "talk", "--state", stored)
+            printed = cli("streams", "export", "talk", "--state", stored, "--run", rows[0][1]).stdout
+            assert list(map(json.loads, printed.splitlines())) == [event.to_map() for event in lasting(talk_events)]
+        cli("streams", "delete", "talk", "--state", stored)
+        assert cli("streams", "list", "--state", stored).stdout == ""
+
+
+def test_files_are_private_and_keep_no_audio(stored):
+    assert all(path.stat().st_mode & 0o077 == 0 for path in (stored, *stored.iterdir()))
+    everything = b"".join(path.read_bytes() for path in stored.iterdir())
+    assert not any(conversation()[start : start + 8].tobytes() in everything for start in range(RATE, 36 * RATE, 3000))
+
+
+def test_two_daemons_cannot_share_a_store(tmp_path):
+    with Daemon("--state", tmp_path):
+        assert "in use by a running daemon" in refused("serve", "--state", tmp_path, *PORTS)
+
+
+@pytest.mark.parametrize("place", [0, 4096])
+def test_a_damaged_store_is_refused_and_left_alone(place, stored):
+    path = stored / "streams.sqlite"
+    damaged = path.read_bytes()[:place] + b"\xff" * 4096 + path.read_bytes()[place + 4096 :]
+    path.write_bytes(damaged)
+    assert "is damaged" in refused("serve", "--state", stored, *PORTS)
+    assert path.read_bytes() == damaged
+
+
+def test_a_changed_record_is_noticed_and_the_rest_exported(stored):
+    with closing(sqlite3.connect(stored / "streams.sqlite")) as db, db:
+        db.execute("UPDATE events SET event = CAST(replace(event, 'S3', 'S1') AS BLOB) WHERE seq > 100")
+    result = cli("streams", "export", "talk", "--state", stored, check=False)
+    assert result.returncode == 1
+    assert "damaged" in result.stderr
+    assert len(result.stdout.splitlines()) > 40
+
+
+def test_a_store_from_a_later_release_is_refused(stored):
+    with closing(sqlite3.connect(stored / "streams.sqlite")) as db:
+        db.execute("PRAGMA user_version = 2")
+    assert "format version 2" in refused("serve", "--state", stored, *PORTS)

@@ -1,0 +1,142 @@
+"""Many streams through one daemon."""
+
+import json
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import soxr
+
+from lcm_stream import LcmStreamError, Settings
+from lcm_stream.clients import Sender, Subscriber
+from lcm_stream.wire.endpoints import daemon_for
+from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
+from tests.support.processes import Daemon, RawClient, cli, lasting, start, until, wait_for
+
+
+def test_serve_and_send_give_the_finals_of_replay(daemon, talk_file, tmp_path):
+    watcher = start("watch", "--publish", daemon.publish, "--stream", "talk", "--json")
+    cli("send", talk_file, "--ingest", daemon.ingest, "--speed", 0, "--speakers", 3)
+    cli("replay", talk_file, "--events", tmp_path, "--speakers", 3)
+    watched, replayed = watcher.communicate(timeout=60)[0], (tmp_path / "talk.jsonl").read_text()
+    finals = [[line for line in text.splitlines() if json.loads(line)["type"] == "final"] for text in (watched, replayed)]
+    assert finals[0] == finals[1] != []
+    assert watcher.returncode == 0
+
+
+def test_streams_at_once_each_equal_their_run_alone(daemon):
+    wide = soxr.resample(conversation()[::-1].copy(), RATE, 44_100)
+    streams = {
+        "room1": (conversation(), RATE, Settings()),
+        "room10": (np.column_stack([wide, -wide]), 44_100, Settings(speakers=2, final_latency=3)),
+        "phone": (soxr.resample(conversation(), RATE, 8000), 8000, Settings(method="hybrid")),
+    }
+    with daemon.subscriber("room1") as one, ThreadPoolExecutor() as pool:
+        list(pool.map(lambda name: daemon.send(name, *streams[name][:2], settings=streams[name][2]), streams))
+        assert {event.stream for event in until(one, "end")} == {"room1"}
+    for name, arguments in streams.items():
+        assert lasting(daemon.events(name)) == lasting(run(*arguments, stream=name))
+
+
+def test_a_client_written_from_the_protocol_page(daemon):
+    samples = (conversation()[: 9 * RATE] * 32767).astype("<i2")
+    with RawClient(daemon.ingest) as client:
+        own = {"stream": "raw", "token": "secret"}
+        opened = client.ask("open", **own, sample_rate=RATE, id=7)
+        assert opened == {"v": 1, "type": "opened", "stream": "raw", "id": 7, "offset": 0, "window": 10 * RATE}
+        for offset in (0, 3 * RATE, RATE, 5 * RATE):  # With repeats, as after a reconnection.
+            client.send("audio", **own, offset=offset, samples=samples[offset : offset + 4 * RATE].tobytes())
+        assert client.ask("end", **own, offset=len(samples)) == {"v": 1, "type": "ended", "stream": "raw", "offset": len(samples)}
+        assert client.ask("open", **own, sample_rate=RATE, resume=True)["type"] == "ended"
+    assert lasting(daemon.events("raw")) == lasting(run(samples, stream="raw"))
+
+
+def test_the_backlog_is_bounded_reported_and_returns_to_zero(daemon):
+    with daemon.sender("fast") as sender, daemon.control() as control, ThreadPoolExecutor(1) as pool:
+        sending, backlogs = pool.submit(sender.send, np.tile(conversation(), 10)), []
+        while not sending.done():
+            backlogs.append(control.status()["streams"][0]["backlog"])
+        assert 0 < max(backlogs) <= 10
+        wait_for(lambda: control.status()["streams"][0]["backlog"] == 0)
+
+
+def test_gaps_revisions_and_names_on_request(tmp_path):
+    with Daemon("--voices", tmp_path / "voices") as daemon, daemon.control() as control:
+        with daemon.sender("a") as sender:
+            sender.send(conversation()[: 13 * RATE])
+            sender.skip(25, "the line dropped")
+            sender.wait(0.1)
+            daemon.wait_until_heard(38)
+            control.revise("a")
+            cli("name", "a", "S2", "Bo", "--save", "--ingest", daemon.ingest)
+            with pytest.raises(LcmStreamError, match="no speaker 'S7'"):
+                control.name_speaker("a", "S7", "Nobody")
+        events = daemon.events("a")
+        assert (of_type(events, "gap")[0].start, of_type(events, "gap")[-1].end) == (13, 38)
+        assert [len(revised.turns) for revised in of_type(events, "revised")] == [2, 2]
+        assert_tiles(events, 38)
+        daemon.send("b", conversation()[22 * RATE : 27 * RATE])
+        assert [turn.name for turn in turns_of(daemon.events("b"))] == ["Bo"]
+
+
+@pytest.mark.parametrize("method", ["push", "flush"])
+def test_a_fault_in_one_stream_harms_no_other(method, talk_events, tmp_path):
+    # The workers import this script too, and so get the fault.
+    (tmp_path / "faulty.py").write_text(f"""
+import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from lcm_stream import Diarizer
+from lcm_stream.clients.cli.main import main
+sound = Diarizer.{method}
+Diarizer.{method} = lambda self, *rest: 1 / 0 if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
+if __name__ == "__main__":
+    main()
+""")
+    with Daemon("--workers", 1, command=[sys.executable, tmp_path / "faulty.py"]) as daemon, daemon.subscriber("bad") as subscriber:
+        with daemon.sender("talk") as good:
+            good.send(conversation()[: 20 * RATE])
+            with pytest.raises(LcmStreamError, match="ZeroDivisionError"), daemon.sender("bad") as bad:
+                until(subscriber, "status")
+                bad.send(conversation())
+            good.send(conversation()[20 * RATE :])
+        events = until(subscriber, "end")
+        assert [error.code for error in of_type(events, "error")] == ["engine_failed"]
+        assert "ZeroDivisionError" in events[-1].note
+        assert lasting(daemon.events("talk")) == lasting(talk_events)
+
+
+def test_an_idle_stream_ends_with_its_labels():
+    with Daemon("--idle-timeout", 1) as daemon:
+        sender = daemon.sender("idle")
+        sender.send(conversation()[: 4 * RATE])
+        assert_tiles(daemon.events("idle"), 4)
+        with pytest.raises(LcmStreamError, match="idle"), sender:
+            sender.send(conversation())
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_stopping_flushes_the_last_labels(how, daemon):
+    with daemon.subscriber() as subscriber:
+        sender = daemon.sender("talk")
+        events = until(subscriber, "status")
+        sender.send(conversation()[: 9 * RATE])
+        daemon.wait_until_heard(9)
+        assert daemon.stop(how) == 0
+        events += until(subscriber, "end")
+    assert lasting(events) == lasting(run(conversation()[: 9 * RATE], stream="talk"))
+    with pytest.raises(LcmStreamError, match="ended the stream early"):
+        sender.close()
+
+
+def test_senders_share_two_daemons_and_one_subscriber_follows_both(daemon):
+    with Daemon() as other, Subscriber([daemon.publish, other.publish]) as subscriber:
+        ingests, samples = [daemon.ingest, other.ingest], conversation()[: 8 * RATE]
+        names = {daemon_for(name, ingests[::-1]): name for name in map("room{}".format, range(40))}
+        for name in names.values():
+            with Sender(name, RATE, ingest=ingests) as sender:
+                sender.send(samples)
+        events = until(subscriber, "end", 2)
+        for ingest, name in names.items():
+            assert subscriber.ingest_of(name) == ingest
+            assert lasting(event for event in events if event.stream == name) == lasting(run(samples, stream=name))

@@ -1,0 +1,88 @@
+"""Enrolled voices, names, and verification."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+
+from lcm_stream import Diarizer, LcmStreamError
+from tests.support.audio import RATE, conversation, of_type, run, turns_of, voice
+from tests.support.processes import cli, refused
+
+
+@pytest.fixture(scope="module")
+def clips(tmp_path_factory):
+    """The first five seconds of each voice, and a conversation of what slt and awb say after them."""
+    folder = tmp_path_factory.mktemp("clips")
+    for name in ("slt", "rms", "awb"):
+        soundfile.write(folder / f"{name}.wav", voice(name)[: 5 * RATE], RATE)
+    soundfile.write(folder / "call.wav", np.concatenate([voice("slt")[5 * RATE :], voice("awb")[5 * RATE :]]), RATE)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def voices(clips):
+    cli("enroll", "Ann Lee", clips / "slt.wav", "--voices", clips / "voices")
+    cli("enroll", "Zoë", clips / "rms.wav", "--voices", clips / "voices")
+    return clips / "voices"
+
+
+def test_enrolled_people_are_named_and_strangers_are_not(voices, clips, tmp_path):
+    for command in ("replay", "diarize"):
+        cli(command, clips / "call.wav", "--voices", voices, "--rttm", tmp_path)
+        assert [line.split()[7] for line in (tmp_path / "call.rttm").read_text().splitlines()] == ["Ann_Lee", "S2"]
+
+
+def test_voices_change_names_and_nothing_else(voices, talk_events):
+    events = run(conversation(), voices=voices)
+    for tier in ("provisional", "final", "revised"):
+        assert [replace(turn, name=None) for turn in turns_of(events, tier)] == turns_of(talk_events, tier)
+    assert {turn.name for final in of_type(events, "final") for turn in final.turns} == {"Ann Lee", "Zoë", None}
+
+
+def test_a_speaker_named_in_a_meeting_is_known_in_the_next(tmp_path, model):
+    diarizer = Diarizer(model=model)
+    diarizer.push(conversation()[: 13 * RATE])
+    (named,) = diarizer.name_speaker("S2", "  Bo ")
+    assert (named.speaker, named.change, named.name) == ("S2", "named", "Bo")
+    diarizer.save_voice("S2", "Bo", tmp_path)
+    assert turns_of(run(voice("rms")[6 * RATE :], model=model, voices=tmp_path))[0].name == "Bo"
+    for speaker, name, cause in (("S9", "Al", "no speaker"), ("S1", "a\x1b[2J", "control"), ("S1", "x" * 129, "at most")):
+        with pytest.raises(LcmStreamError, match=cause):
+            diarizer.name_speaker(speaker, name)
+
+
+def test_voices_are_private_listed_added_to_and_deleted(voices, clips, tmp_path):
+    folder = shutil.copytree(voices, tmp_path / "voices")
+    assert all(path.stat().st_mode & 0o077 == 0 for path in (voices, *voices.iterdir()))
+    cli("enroll", "Zoë", clips / "rms.wav", "--voices", folder)
+    cli("enroll", "../Ann Lee", clips / "awb.wav", "--voices", folder)
+    cli("voices", "delete", "Ann Lee", "--voices", folder)
+    rows = dict(line.split("\t")[:2] for line in cli("voices", "list", "--voices", folder).stdout.splitlines())
+    assert rows.keys() == {"Zoë", "../Ann Lee"}
+    assert rows["Zoë"] in ("9 s", "10 s")
+    assert "Zoë" in refused("voices", "delete", "Nobody", "--voices", folder)
+
+
+@pytest.mark.parametrize(("change", "cause"), [({"model": "other"}, "belongs to the model other"), ({"version": 2}, "version 2"), ({"takes": [1]}, "damaged")])
+def test_a_voice_that_does_not_fit_is_refused(change, cause, voices, tmp_path):
+    path = next(voices.iterdir())
+    (tmp_path / path.name).write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(LcmStreamError, match=cause):
+        Diarizer(voices=tmp_path)
+
+
+def test_silence_is_no_voice(tmp_path):
+    soundfile.write(tmp_path / "quiet.wav", np.zeros(9 * RATE), RATE)
+    assert "needs 3 s of speech" in refused("enroll", "Ann", tmp_path / "quiet.wav", "--voices", tmp_path / "voices")
+
+
+def test_verification(voices, clips):
+    assert cli("verify", clips / "awb.wav", clips / "call.wav").stdout.startswith("yes: the voice is speaker S2")
+    assert cli("verify", "Zoë", clips / "call.wav", "--voices", voices).stdout.startswith("no")
+    (clips / "trials.csv").write_text("slt.wav,call.wav,target\nrms.wav,call.wav,nontarget\nawb.wav,call.wav,target\n")
+    (clips / "scores.tsv").write_text(cli("verify", "--trials", clips / "trials.csv").stdout)
+    assert cli("score", "--trials", clips / "scores.tsv").stdout == "EER 0.00%  minDCF 0.000\n"

@@ -1,0 +1,128 @@
+"""Labels are read back by each format's usual library, and read as users save them."""
+
+import csv
+import html
+import io
+import json
+
+import pytest
+import srt
+import webvtt
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.image import imread
+from praatio import textgrid
+from pyannote.database.util import load_rttm
+
+from lcm_stream import LcmStreamError, LcmStreamWarning, Turn, to_annotation
+from lcm_stream.formats.atomic import replacing
+from lcm_stream.formats.readers import read_labels
+from lcm_stream.formats.rttm import format_rttm, parse_rttm, parse_uem
+from lcm_stream.formats.writers import FORMATS, Labels
+from tests.support.audio import REFERENCE_FILE
+from tests.support.processes import cli
+
+NAME = '=Zoë "Z" <b>&{\\an8} --> $\\x$'
+TURNS = [Turn(0.5, 2.0, "S1", 0.9, NAME), Turn(1.5, 3.25, "S2", 0.8), Turn(3700.0, 3701.125, "S1", 0.7, NAME)]
+SPANS = [(turn.start, turn.end) for turn in TURNS]
+CLEAN = "SPEAKER call 1 0.50 1.50 <NA> <NA> Zoë <NA> <NA>\nSPEAKER call 1 2.25 1.00 <NA> <NA> Bo <NA> <NA>\n"
+
+
+def written(name, folder):
+    path = folder / f"labels{FORMATS[name].suffix}"
+    path.write_text(FORMATS[name].render(Labels("team call.v2", TURNS, 3710.0)), newline="")
+    return path
+
+
+def test_rttm_for_pyannote(tmp_path):
+    annotation = load_rttm(written("rttm", tmp_path))["team_call_v2"]
+    assert [tuple(segment) for segment in annotation.itersegments()] == SPANS
+    assert len(annotation.labels()) == 2
+    assert to_annotation(TURNS).label_duration(NAME) == 2.625
+
+
+@given(st.text(), st.text(min_size=1))
+def test_any_names_give_ten_fields(recording, name):
+    text = format_rttm([Turn(1, 2, "S1", name=name)], recording)
+    assert len(text.split()) == 10
+    assert [(turn.start, turn.end) for turns in parse_rttm(text, "").values() for turn in turns] == [(1, 2)]
+
+
+def test_json_and_csv(tmp_path):
+    assert read_labels(written("json", tmp_path)) == Labels("team call.v2", TURNS, 3710.0)
+    rows = list(csv.DictReader(io.StringIO(written("csv", tmp_path).read_text("utf-8-sig"))))
+    assert [(float(row["start"]), float(row["end"])) for row in rows] == SPANS
+    assert [row["name"] for row in rows] == [f"'{NAME}", "", f"'{NAME}"]
+
+
+def test_subtitles(tmp_path):
+    captions = webvtt.read(written("vtt", tmp_path))
+    assert [(caption.start, html.unescape(caption.voice)) for caption in captions][::2] == [("00:00:00.500", NAME), ("01:01:40.000", NAME)]
+    subtitles = list(srt.parse(written("srt", tmp_path).read_text()))
+    assert [(cue.start.total_seconds(), cue.end.total_seconds()) for cue in subtitles] == SPANS
+    assert not set("<>{}\\") & set(subtitles[0].content)
+
+
+def test_audacity_and_praat(tmp_path):
+    rows = [line.split("\t") for line in written("audacity", tmp_path).read_text().splitlines()]
+    assert [(float(start), float(end), label) for start, end, label in rows] == [(t.start, t.end, t.name or "S2") for t in TURNS]
+    grid = textgrid.openTextgrid(str(written("textgrid", tmp_path)), includeEmptyIntervals=False)
+    assert [[tuple(entry) for entry in tier.entries] for tier in grid.tiers] == [
+        [(0.5, 2.0, NAME), (3700.0, 3701.125, NAME)],
+        [(1.5, 3.25, "S2")],
+    ]
+
+
+def test_a_picture_grows_by_its_reference(tmp_path):
+    cli("convert", written("json", tmp_path), tmp_path / "alone.png")
+    cli("convert", written("json", tmp_path), tmp_path / "both.png", "--reference", REFERENCE_FILE)
+    assert imread(tmp_path / "both.png").shape[0] > imread(tmp_path / "alone.png").shape[0]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_no_turns_is_no_fault(name):
+    assert isinstance(FORMATS[name].render(Labels("quiet", [])), str | bytes)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace(" ", "\t").encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.replace(" ", ",").encode(),
+        CLEAN.replace(".", ",").encode(),
+        CLEAN.replace(".", ",").replace(" ", ";").encode() + b";;;;\n",
+        "".join(f'"{line}"\n' for line in CLEAN.splitlines()).encode(),
+        (";; a comment\n\nSPKR-INFO call 1 <NA> <NA> <NA> adult Bo <NA>\n" + CLEAN.replace(" ", "   ")).encode(),
+        CLEAN.replace("ë", "e\u0308").replace(" <NA> <NA>\n", "\n").encode(),
+    ],
+)
+def test_rttm_as_people_save_it(data, tmp_path):
+    (tmp_path / "a.rttm").write_bytes(data)
+    assert read_labels(tmp_path / "a.rttm") == Labels("call", [Turn(0.5, 2.0, "Zoë"), Turn(2.25, 3.25, "Bo")])
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "a.rttm").write_bytes(CLEAN.replace("Bo", "Bo Lee").encode("cp1252"))
+    with pytest.warns(LcmStreamWarning, match="Windows-1252"):
+        assert [turn.speaker for turn in read_labels(tmp_path / "a.rttm").turns] == ["Zoë", "Bo Lee"]
+
+
+@pytest.mark.parametrize(("old", "new"), [("2.25", "soon"), ("2.25", "nan"), ("1.00", "-1"), ("call 1 2", "my call 1 2"), (" Bo <NA> <NA>", "")])
+def test_a_bad_line_is_named(old, new):
+    with pytest.raises(LcmStreamError, match=r"a\.rttm, line 2"):
+        parse_rttm(CLEAN.replace(old, new), "a.rttm")
+
+
+def test_uem():
+    assert parse_uem("call;1;0,5;2\ncall;1;3;4,25\n", "") == {"call": [(0.5, 2), (3, 4.25)]}
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "a.json").write_text(json.dumps("old"))
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert [each.read_text() for each in tmp_path.iterdir()] == ['"old"']

@@ -1,0 +1,151 @@
+"""The command line and the daemon, as real processes on loopback."""
+
+import re
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import msgpack
+import zmq
+
+from lcm_stream.clients import Control, Sender, Subscriber
+from tests.support.audio import RATE
+
+COMMAND = [str(Path(sys.executable).with_name("lcm-stream"))]
+ANY_PORT = "tcp://127.0.0.1:*"
+
+
+def cli(*arguments, check=True, **options):
+    options = {"text": not isinstance(options.get("input"), bytes), "timeout": 240} | options
+    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
+    assert "Traceback" not in str(result.stderr), result.stderr
+    assert not check or result.returncode == 0, result.stderr
+    return result
+
+
+def refused(*arguments, **options):
+    """The one line with which the command fails."""
+    result = cli(*arguments, check=False, **options)
+    assert result.returncode != 0
+    (line,) = result.stderr.splitlines()
+    return line
+
+
+def start(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.03)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class Daemon:
+    def __init__(self, *arguments, command=COMMAND, ingest=ANY_PORT, publish=ANY_PORT, **options):
+        self._command, self._options = [*command, "serve", *map(str, arguments)], options
+        self.ingest, self.publish = ingest, publish
+        self.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        """Again on the same ports, if it has run before."""
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        command = [*self._command, "--ingest", self.ingest, "--publish", self.publish]
+        self.process = subprocess.Popen(command, stderr=self._log, **self._options)
+        pattern = re.compile(r"ready: ingest (\S+) publish (\S+)\n")
+        wait_for(lambda: pattern.search(self.log) or self.process.poll() is not None)
+        assert (ready := pattern.search(self.log)), self.log
+        self.ingest, self.publish = ready.groups()
+
+    @property
+    def log(self):
+        return Path(self._log.name).read_text()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(60)
+
+    def sender(self, stream, rate=RATE, channels=1, **options):
+        return Sender(stream, rate, channels, ingest=self.ingest, **options)
+
+    def subscriber(self, stream=None, **options):
+        return Subscriber(self.publish, stream, **options)
+
+    def control(self, **options):
+        return Control(self.ingest, **{"timeout": 30} | options)
+
+    def send(self, stream, samples, rate=RATE, **options):
+        with self.sender(stream, rate, 1 if samples.ndim == 1 else samples.shape[1], **options) as sender:
+            sender.send(samples)
+
+    def events(self, stream, **options):
+        with self.subscriber(stream, **options) as subscriber:
+            return until(subscriber, "end")
+
+    def wait_until_heard(self, seconds):
+        with self.control() as control:
+            wait_for(lambda: any(stream["heard"] >= seconds for stream in control.status()["streams"]))
+
+
+def until(subscriber, kind, count=1):
+    events, deadline = [], time.monotonic() + 120
+    while count:
+        assert time.monotonic() < deadline, f"no {kind} event came"
+        if event := subscriber.receive(1):
+            events.append(event)
+            count -= event.type == kind
+    return events
+
+
+def lasting(events):
+    """What is stored, and so what no subscriber can miss."""
+    return [event for event in events if event.type not in ("provisional", "status", "error")]
+
+
+class RawClient:
+    """Speaks the protocol by docs/protocol.md alone."""
+
+    def __init__(self, endpoint):
+        self.socket = zmq.Context.instance().socket(zmq.DEALER)
+        self.socket.linger, self.socket.rcvtimeo = 0, 60_000
+        self.socket.connect(endpoint)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.socket.close()
+
+    def send(self, kind, **fields):
+        self.socket.send(msgpack.packb({"v": 1, "type": kind, **fields}))
+
+    def receive(self, skipping=()):
+        while (reply := msgpack.unpackb(self.socket.recv()))["type"] in skipping:
+            pass
+        return reply
+
+    def ask(self, kind, **fields):
+        self.send(kind, **fields)
+        return self.receive(skipping=["ack"])
