@@ -16,7 +16,12 @@ REQUIREMENTS = (
     *("diart==0.9.2", "pyannote.audio==3.3.2", "torch==2.5.1", "torchaudio==2.5.1", "torchvision==0.20.1"),
     *("onnxruntime", "huggingface_hub<0.26", "matplotlib<3.9"),
 )
-OFFLINE = {"HF_HUB_OFFLINE": "1", "HF_HUB_DISABLE_TELEMETRY": "1", "PYANNOTE_METRICS_ENABLED": "0", "OMP_NUM_THREADS": "1"}
+OFFLINE = {
+    "HF_HUB_OFFLINE": "1",
+    "HF_HUB_DISABLE_TELEMETRY": "1",
+    "PYANNOTE_METRICS_ENABLED": "0",
+    "OMP_NUM_THREADS": "1",
+}
 
 
 def prepare_diart() -> tuple[Path, Path]:

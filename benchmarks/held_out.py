@@ -29,7 +29,10 @@ _SIZES = (1, 2, 2, 2, 3, 3, 4, 4, 5, 6, 2, 3, 2, 4, 3, 2)
 def held_out_voices() -> dict[str, Floats]:
     """Each one's longest recording, if it is long enough to hold a conversation."""
     corpus = read_corpus(DATA / "train")
-    longest = {name: max(corpus[name], key=lambda path: path.stat().st_size) for name in read_model(DEFAULT_MODEL).about["held_out"]}
+    longest = {
+        name: max(corpus[name], key=lambda path: path.stat().st_size)
+        for name in read_model(DEFAULT_MODEL).about["held_out"]
+    }
     voices = {name: unit_level(read_mono(path, 150)) for name, path in longest.items()}
     return {name: samples for name, samples in voices.items() if len(samples) > 45 * SAMPLE_RATE}
 

@@ -68,7 +68,9 @@ class Link:
 
     def no_answer(self) -> LcmStreamError:
         hint = "is the key on its list" if self._keys else "does it need a key"
-        return LcmStreamError(f"no answer from {self.endpoint}: is `lcm-stream serve` running, and {hint}?", "no_answer")
+        return LcmStreamError(
+            f"no answer from {self.endpoint}: is `lcm-stream serve` running, and {hint}?", "no_answer"
+        )
 
 
 def refusal(reply: dict[str, Any]) -> LcmStreamError:

@@ -1,6 +1,6 @@
 """Follows a stream's events and keeps who spoke when."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -62,7 +62,7 @@ class Timeline:
         self.names: dict[str, str | None] = {}  # For every speaker so far, in order of appearance.
         self.same_as: dict[str, str] = {}
         self.ended = False
-        self._spoken: dict[str, float] = Counter()
+        self._spoken: dict[str, float] = defaultdict(float)
         self._final, self._first = JoinedTurns(), JoinedTurns()
         self._revised: tuple[Turn, ...] | None = None
         for event in events:
@@ -106,7 +106,7 @@ class Timeline:
 
     def talk_time(self) -> dict[str, float]:
         """Final seconds for each person, merged speakers together, in order of appearance."""
-        seconds: dict[str, float] = Counter()
+        seconds: dict[str, float] = defaultdict(float)
         for speaker, spoken in self._spoken.items():
             seconds[self.person(speaker)] += spoken
         for turn in self.pending:

@@ -66,7 +66,9 @@ def load_config(path: Path | None, given: dict[str, Any]) -> Config:
     """What is `given` on the command line wins over the file."""
     values = _read_file(path) if path else {}
     settings = values.get("settings", {}) | given.get("settings", {})
-    return Config(**values | {name: value for name, value in given.items() if value is not None} | {"settings": settings})
+    return Config(
+        **values | {name: value for name, value in given.items() if value is not None} | {"settings": settings}
+    )
 
 
 def _read_file(path: Path) -> dict[str, Any]:

@@ -38,7 +38,9 @@ class Hub:
     def open(self, name: str, owner: str, pcm: PcmFormat, settings: Settings) -> Stream:
         if len(self.streams) >= self.config.max_streams:
             raise LcmStreamError(f"the daemon is serving its most streams, {len(self.streams)}", "too_many_streams")
-        stream = self.streams[name] = Stream(Run(secrets.token_hex(6), name, owner, pack_spec(pcm, settings), time.time()))
+        stream = self.streams[name] = Stream(
+            Run(secrets.token_hex(6), name, owner, pack_spec(pcm, settings), time.time())
+        )
         self.store.save(stream.record)
         self._start(stream)
         self.beat(stream.record)

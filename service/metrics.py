@@ -1,7 +1,6 @@
 """What the daemon counts, for `lcm-stream status` and for Prometheus."""
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import accumulate
@@ -23,7 +22,7 @@ COUNTERS = {
 
 class Metrics:
     def __init__(self) -> None:
-        self.counts: dict[str, float] = Counter(dict.fromkeys(COUNTERS, 0))
+        self.counts: dict[str, float] = dict.fromkeys(COUNTERS, 0)
         self.backlogs: dict[str, float] = {}  # Replaced whole at each beat, since another thread reads it.
         self._blocks = [0] * (len(_BLOCK_BUCKETS) + 1)
         self._block_seconds = 0.0

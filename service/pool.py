@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from collections import deque
+from contextlib import suppress
 
 from lcm_stream.service.config import Config
 from lcm_stream.service.streams import Stream, Task
@@ -38,10 +39,8 @@ class Worker:
                 break
         if batch:
             self.batch = batch
-            try:
+            with suppress(ConnectionError):  # `collect` finds that it has died.
                 self.connection.send([(stream.record.run, task.step) for stream, task in batch])
-            except ConnectionError:
-                pass  # `collect` finds that it has died.
 
     def collect(self) -> list[tuple[Stream, Task, Outcome]] | None:
         """None if the process has died; its batch is then waiting again."""

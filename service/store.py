@@ -121,9 +121,9 @@ def open_store(folder: Path | None, check: bool = True) -> Iterator[Store]:
                 path.touch(0o600)
             db = stack.enter_context(closing(sqlite3.connect(path or "", timeout=10)))
             _prepare(db, path)
-            if check and path and path.stat().st_size < _CHECKED_UP_TO:
-                if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                    raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+            checkable = check and path and path.stat().st_size < _CHECKED_UP_TO
+            if checkable and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(verdict.splitlines()[-1])
             yield Store(db)
     except sqlite3.Error as error:
         raise LcmStreamError(describe_failure(error, path), "store_failed") from None

@@ -46,7 +46,12 @@ def main(folder: str, audio: str) -> None:
     torch.set_num_threads(1)
     segmentation = SegmentationModel.from_pyannote(f"{folder}/pytorch_model.bin", use_hf_token=False)
     config = SpeakerDiarizationConfig(
-        segmentation, EmbeddingModel(lambda: CamPlus(folder)), latency=1, tau_active=0.507, rho_update=0.1, delta_new=0.9
+        segmentation,
+        EmbeddingModel(lambda: CamPlus(folder)),
+        latency=1,
+        tau_active=0.507,
+        rho_update=0.1,
+        delta_new=0.9,
     )
     pipeline = SpeakerDiarization(config)
     segmentation.load()
@@ -57,10 +62,14 @@ def main(folder: str, audio: str) -> None:
     samples = soundfile.read(audio, dtype="float32", always_2d=True)[0]
     for start in range(0, len(samples) - WINDOW + 1, STEP):
         before = time.perf_counter()
-        pipeline([SlidingWindowFeature(samples[start : start + WINDOW], SlidingWindow(1 / RATE, 1 / RATE, start / RATE))])
+        pipeline(
+            [SlidingWindowFeature(samples[start : start + WINDOW], SlidingWindow(1 / RATE, 1 / RATE, start / RATE))]
+        )
         blocks.append(time.perf_counter() - before)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps({"cpu": (time.process_time() - began) / (len(samples) / RATE), "blocks": blocks, "megabytes": peak}))
+    print(
+        json.dumps({"cpu": (time.process_time() - began) / (len(samples) / RATE), "blocks": blocks, "megabytes": peak})
+    )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,11 @@ def main(model: str, audio: str) -> None:
                 if diarizer.push(chunk[start : start + 8000]):
                     blocks.append(time.perf_counter() - before)
     diarizer.flush()
-    print(json.dumps({"cpu": (time.process_time() - began) / diarizer.heard, "blocks": blocks, "megabytes": peak_megabytes()}))
+    print(
+        json.dumps(
+            {"cpu": (time.process_time() - began) / diarizer.heard, "blocks": blocks, "megabytes": peak_megabytes()}
+        )
+    )
 
 
 if __name__ == "__main__":

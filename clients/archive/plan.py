@@ -64,7 +64,11 @@ class Task:
     def _signature(self) -> str:
         """Changes with the audio, the options, the model, the voices, the release and the output itself."""
         method = self.job.method
-        paths = [self.job.path, *(path for path, _ in self.files), *sorted(method.voices.iterdir() if method.voices else ())]
+        paths = [
+            self.job.path,
+            *(path for path, _ in self.files),
+            *sorted(method.voices.iterdir() if method.voices else ()),
+        ]
         paths += [Path(method.model)] if method.model and Path(method.model).is_file() else []
         stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
         return _digest([self.job, version("lcm-stream"), stamps])

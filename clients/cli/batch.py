@@ -23,7 +23,6 @@ def label_recordings(
     sources: list[Path], method: Method, outputs: list[Output], jobs: int | None, scheduler: str | None, force: bool
 ) -> None:
     model = load_model(method.model)  # So that a mistake is reported once, and before any work.
-    model.front_end(method.settings.detector)
     if method.voices:
         load_voices(method.voices, model)
     tasks = plan(sources, method, outputs)
@@ -55,7 +54,10 @@ def _label_many(tasks: list[Task], jobs: int | None, scheduler: str | None) -> I
     from lcm_stream.clients.workers import open_workers
 
     with ExitStack() as stack:
-        mapper, progress = stack.enter_context(open_workers(jobs, scheduler, len(tasks))), stack.enter_context(progress_bars())
+        mapper, progress = (
+            stack.enter_context(open_workers(jobs, scheduler, len(tasks))),
+            stack.enter_context(progress_bars()),
+        )
         results = mapper(run_job, (_absolute(task.job) if scheduler else task.job for task in tasks))
         for done, (task, result) in enumerate(zip(tasks, results, strict=True), 1):
             if succeeded := _report(task, result, heading=True):

@@ -23,7 +23,9 @@ def command(
     name: Annotated[str, typer.Argument(help="The person's name.")],
     voices: options.Voices,
     audio: Annotated[list[Path] | None, typer.Argument(help="Recordings of that person alone; 20 s is good.")] = None,
-    mic: Annotated[str | None, typer.Option(metavar="DEVICE", help="Record from this microphone, or `default`.")] = None,
+    mic: Annotated[
+        str | None, typer.Option(metavar="DEVICE", help="Record from this microphone, or `default`.")
+    ] = None,
     seconds: Annotated[float, typer.Option(min=3, max=600, metavar="S", help="How long to record.")] = 20.0,
     model: options.ModelName = None,
     channel: options.Channel = None,
@@ -43,7 +45,9 @@ def command(
             parts.append(voice_statistics(source.chunks, source.sample_rate, loaded))
     if mic:
         with Microphone(mic) as microphone:
-            print(f"Speak for {seconds:g} s, as you would in a meeting. Ctrl-C stops early.", file=sys.stderr, flush=True)
+            print(
+                f"Speak for {seconds:g} s, as you would in a meeting. Ctrl-C stops early.", file=sys.stderr, flush=True
+            )
             parts.append(voice_statistics(_record(microphone, seconds), microphone.sample_rate, loaded))
     voice = store_voice(voices, name, sum(parts[1:], parts[0]), loaded)
     print(f"{printable(name)} is enrolled, with {voice.seconds:.0f} s of speech")

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from lcm_stream.audio.samples import PcmFormat
     from lcm_stream.clients.connection import Keys
 
-Jobs = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; all cores if not given.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; all cores if not given.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 Channel = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use only this channel, counted from 1.")]

@@ -46,7 +46,9 @@ def command(
             stream = "stdin" if str(audio) == STANDARD_INPUT else stream_name_for(audio.stem)
         daemons = ingest or DEFAULT_INGEST
         rate, channels = source.sample_rate, source.channels
-        with Sender(stream, rate, channels, ingest=daemons, settings=engine.given, keys=keys, timeout=timeout) as sender:
+        with Sender(
+            stream, rate, channels, ingest=daemons, settings=engine.given, keys=keys, timeout=timeout
+        ) as sender:
             send_paced(source, sender, speed, lambda: False)
 
 

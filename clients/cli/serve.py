@@ -10,7 +10,8 @@ import typer
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH
 
-_Text, _Path = str | None, Path | None
+_Text = str | None
+_Path = Path | None
 
 
 @with_engine_options()

@@ -17,7 +17,9 @@ _Folder = Path | None
 def command(
     source: Annotated[Path, typer.Argument(help="A folder for each speaker, or a manifest with speaker and path.")],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The model to write.")] = Path("model.npz"),
-    preset: Annotated[str, typer.Option(metavar="NAME", help="The model's sizes: default, paper or small.")] = "default",
+    preset: Annotated[
+        str, typer.Option(metavar="NAME", help="The model's sizes: default, paper or small.")
+    ] = "default",
     rooms: Annotated[_Folder, typer.Option(metavar="DIR", help="Room responses; made up if not given.")] = None,
     noise: Annotated[_Folder, typer.Option(metavar="DIR", help="Noises; made up if not given.")] = None,
     music: Annotated[_Folder, typer.Option(metavar="DIR", help="Music, for the speech detector to ignore.")] = None,

@@ -18,7 +18,9 @@ from lcm_stream.errors import LcmStreamError, warn
 def command(
     engine: EngineOptions,
     voice: Annotated[str | None, typer.Argument(help="Audio of one person, or a name in --voices.")] = None,
-    recording: Annotated[Path | None, typer.Argument(help="A conversation of two, unless --speakers says more.")] = None,
+    recording: Annotated[
+        Path | None, typer.Argument(help="A conversation of two, unless --speakers says more.")
+    ] = None,
     trials: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score each row: voice, recording, and perhaps (non)target.")
     ] = None,

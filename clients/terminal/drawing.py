@@ -23,7 +23,9 @@ def draw_stream(state: StreamState, width: int, ascii_only: bool) -> list[Text]:
 
     lit = round(_METER_CELLS * min(max(1 - state.level / _METER_FLOOR_DB, 0), 1))
     meter = [(final_mark * lit, "green"), (empty_mark * (_METER_CELLS - lit), "dim"), f" {state.level:4.0f} dB"]
-    head = Text.assemble((printable(state.name), "bold"), f"  {clock(state.heard)}  ", *(["ended"] if timeline.ended else meter))
+    head = Text.assemble(
+        (printable(state.name), "bold"), f"  {clock(state.heard)}  ", *(["ended"] if timeline.ended else meter)
+    )
     lines = [head] if timeline.ended else [head, _speaking_now(state)]
 
     talk, recent = timeline.talk_time(), timeline.final_since(first * _CELL_SECONDS)

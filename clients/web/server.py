@@ -59,7 +59,9 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         and (request.path == "/" or request.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin"))
     )
     try:
-        response = await handler(request) if is_ours else web.Response(status=403, text="only this server's own page may ask")
+        response = (
+            await handler(request) if is_ours else web.Response(status=403, text="only this server's own page may ask")
+        )
     except LcmStreamError as error:
         response = web.Response(status=400, text=str(error))
     if not response.prepared:
@@ -86,7 +88,10 @@ class _Site:
         return web.json_response(self._follower.view(request.query.get("stream"), _whole_number(request, "span")))
 
     async def _download(self, request: web.Request) -> web.Response:
-        kind, labels = format_named(request.query.get("format", "")), self._follower.labels(request.query.get("stream", ""))
+        kind, labels = (
+            format_named(request.query.get("format", "")),
+            self._follower.labels(request.query.get("stream", "")),
+        )
         content = await asyncio.to_thread(kind.render, labels)
         disposition = f"attachment; filename*=UTF-8''{quote(token(labels.recording))}{kind.suffix}"
         body = content.encode() if isinstance(content, str) else content

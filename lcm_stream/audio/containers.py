@@ -67,7 +67,7 @@ def _chunks(container: Any, stream: Any, name: str, rate: int, channels: int) ->
                     converter = kind, av.AudioResampler("flt", layout, rate)
                 for converted in converter[1].resample(frame):
                     done += converted.samples
-                    yield converted.to_ndarray().reshape(-1, channels)
+                    yield np.asarray(converted.to_ndarray(), np.float32).reshape(-1, channels)
     except av.FFmpegError:
         damaged = True
     stated = float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / av.time_base

@@ -47,10 +47,10 @@ def prediction_filters(autocorrelation: Floats) -> Floats:
     forward = np.zeros((2 * size + 1, autocorrelation.shape[1]), np.float32)
     forward[:size], forward[size] = autocorrelation * (1e-9 / autocorrelation[0]), 1
     backward = -forward[: size + 1]
-    error = backward[0]
+    error = backward[:1]
     for order in range(1, size):
         window = forward[order : order + size + 1]
-        reflection = window[0] / error
+        reflection = (window[:1] / error).repeat(size + 1, axis=0)  # Quicker than broadcasting.
         change = reflection * window
         window -= reflection * backward
         backward -= change

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.wire.encoding import event_from_map, turns_from_list
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.formats.rttm import parse_rttm
 from lcm_stream.formats.text import read_text
 from lcm_stream.formats.writers import LABELS_VERSION, Labels
 from lcm_stream.timeline import Timeline
+from lcm_stream.wire.encoding import event_from_map, turns_from_list
 
 
 def parse_json(text: str, where: str) -> Any:

@@ -17,6 +17,15 @@ from lcm_stream.speech.learned import LearnedDetector
 Summarise = Callable[[Floats, Floats], Floats]
 
 _NO_WEIGHT, _FULL_WEIGHT = 0.3, 0.7  # Chances of speech.
+_SHORT_SPEECH = 1.3  # Seconds, at which a vector is as much noise as voice.
+
+
+def length_normalised(statistics: Floats) -> Floats:
+    """Each segment as long as is usual for its seconds, which tames the vectors' heavy tails."""
+    vectors, seconds = statistics[:, :-1], statistics[:, -1]
+    usual = seconds * (seconds + _SHORT_SPEECH) / (1 + _SHORT_SPEECH)
+    vectors *= np.sqrt(usual / (np.vecdot(vectors, vectors) + 1e-12))[:, None]
+    return statistics
 
 
 class IvectorFrontEnd(FrontEnd):

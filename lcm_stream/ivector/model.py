@@ -8,7 +8,7 @@ from typing import Any
 from lcm_stream.arrays import Floats
 from lcm_stream.features.cepstra import Features, FeatureShape
 from lcm_stream.ivector.extractor import Extractor
-from lcm_stream.ivector.front_end import IvectorFrontEnd, Summarise
+from lcm_stream.ivector.front_end import IvectorFrontEnd, Summarise, length_normalised
 from lcm_stream.ivector.tuning import IVECTOR_OFFLINE_TUNING, IVECTOR_TUNING
 from lcm_stream.ivector.ubm import Ubm
 from lcm_stream.models.model import Model
@@ -36,4 +36,7 @@ class IvectorModel(Model):
 
     def front_end(self, detector: str, summarise: Summarise | None = None) -> IvectorFrontEnd:
         speech = EntropyDetector() if detector == "entropy" else LearnedDetector(self.detector)
-        return IvectorFrontEnd(self._features, speech, summarise or self.extractor.statistics)
+        return IvectorFrontEnd(self._features, speech, summarise or self._summarise)
+
+    def _summarise(self, features: Floats, weights: Floats) -> Floats:
+        return length_normalised(self.extractor.statistics(features, weights))

@@ -52,7 +52,9 @@ def read_model(source: Path | IO[bytes]) -> IvectorModel:
         with zipfile.ZipFile(source) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
                 raise LcmStreamError(f"{source} unpacks to more than the {MAX_MODEL_BYTES >> 20} MB that a model may")
-            if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
+            if any(
+                member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()
+            ):
                 raise ValueError
             header = json.loads(archive.read(_HEADER))
             if header["format"] != _FORMAT:

@@ -25,14 +25,14 @@ class Labelling:
     def __init__(self, context: Context, q: Floats, speakers: Floats, since: int, ongoing: bool) -> None:
         row = self.first_row(context, since)
         self._origin = (context.first + row) * SEGMENT_FRAMES
-        self._q, self._statistics = q[row - context.length :], context.statistics[row:]
+        self._q = q[row - context.length :]
         self._weights = context.tuning.confidence
         self._seconds: list[float] = speakers[:, -1].tolist()
         self._first = speaker_pieces(self._q, context.speech(row), context.tuning.speech, ongoing)
         self._second: list[Piece] = []
         if (threshold := context.tuning.speech.overlap_threshold) is not None:
             overlapped = context.overlap(row) - threshold
-            self._second = second_pieces(self._first, overlapped, self._statistics, self._q, speakers)
+            self._second = second_pieces(self._first, overlapped, context.heard(row), self._q, speakers)
 
     @staticmethod
     def first_row(context: Context, since: int) -> int:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_SECONDS
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.windows import score_window
 
@@ -21,6 +20,7 @@ _WIDEST_SCORE = 30.0
 class Segments:
     statistics: Floats  # The last column is seconds of speech.
     windows: Floats  # The statistics summed over the data window.
+    spoken: Floats  # The share of each segment that is speech, as a column.
     switch: Floats  # The chance that a segment starts another speaker's turn.
 
 
@@ -46,12 +46,16 @@ class Lcm:
 
     def _update(self, segments: Segments, q: Floats, scores: Floats, before: Floats) -> Floats:
         # A segment has a say in proportion to its speech; silence leaves the question to its neighbours.
-        spoken = segments.statistics[:, -1:] * (1 / SEGMENT_SECONDS)
-        chances = softmax(scores * spoken)
+        spoken = segments.spoken
+        scores = scores * spoken
+        chances = np.exp(np.maximum(scores - np.maximum.reduce(scores, axis=1, keepdims=True), -_WIDEST_SCORE))
         if self.score_window:
+            chances /= chances.sum(axis=1, keepdims=True)
             chances = score_window(chances * (spoken + 1e-3), self.score_window, self.change_rate) ** spoken
         if self.memory:
             chances = chances * (q + _LEAST_Q) ** (self.memory * spoken)
+        if self.score_window or self.memory:
+            chances /= chances.max(axis=1, keepdims=True)
         if self.smoothed:
             return forward_backward(chances, segments.switch, before + _LEAST_Q).astype(np.float32)
         return _hold_through_silence(chances / chances.sum(axis=1, keepdims=True), spoken[:, 0])
@@ -59,11 +63,6 @@ class Lcm:
 
 def speaker_statistics(statistics: Floats, q: Floats) -> Floats:
     return q.T @ statistics
-
-
-def softmax(scores: Floats) -> Floats:
-    chances = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -_WIDEST_SCORE))
-    return chances / chances.sum(axis=1, keepdims=True)
 
 
 def _hold_through_silence(q: Floats, spoken: Floats) -> Floats:

@@ -9,17 +9,18 @@ from lcm_stream.lcm.turns import Piece
 from lcm_stream.speech.bursts import stretches
 
 _NEARBY_SEGMENTS = 6
-NEARBY_WEIGHT = [0.3]  # Overlap mostly comes where one turn gives way to the next.
+_NEARBY_WEIGHT = 0.6  # Overlap mostly comes where one turn gives way to the next.
 _LEAST_FRAMES = 8
 
 
-def second_pieces(first: list[Piece], overlapped: Floats, statistics: Floats, q: Floats, speakers: Floats) -> list[Piece]:
+def second_pieces(
+    first: list[Piece], overlapped: Floats, statistics: Floats, q: Floats, speakers: Floats
+) -> list[Piece]:
     """`overlapped` is above zero in frames with two voices. `speakers` holds the statistics of Q's columns."""
     present = speakers[:, -1] > 0
     if present.sum() < 2:
         return []
     voices = mean_vectors(speakers)
-    voices = voices - voices[present].mean(axis=0)
     pieces = []
     for start, end in stretches(overlapped > 0):
         if end - start < _LEAST_FRAMES:
@@ -27,7 +28,7 @@ def second_pieces(first: list[Piece], overlapped: Floats, statistics: Floats, q:
         low, high = start // SEGMENT_FRAMES, (end - 1) // SEGMENT_FRAMES + 1
         likeness = voices @ mean_vectors(statistics[low:high].sum(axis=0))
         nearby = q[max(0, low - _NEARBY_SEGMENTS) : high + _NEARBY_SEGMENTS].max(axis=0)
-        fit = likeness + NEARBY_WEIGHT[0] * nearby + 0.02 * np.log(speakers[:, -1] + 1)
+        fit = likeness + _NEARBY_WEIGHT * nearby + 0.02 * np.log(speakers[:, -1] + 1)
         best, runner_up = np.argsort(np.where(present, -fit, np.inf))[:2].tolist()
         for piece in first:
             if piece.start < end and piece.end > start:

@@ -24,6 +24,9 @@ class Plda:
     between: float  # Of speakers around their session's centre.
     freedom: float  # How many independent dimensions the vectors behave as having.
     least_seconds: float  # Even a moment of speech is known as well as this much, since windows reach beyond it.
+    # The last so many dimensions are measured anew in each segment, and so count this many times in its score.
+    fresh_dimensions: int = 0
+    fresh_weight: float = 1.0
 
     def evidence(self, first: Floats, second: Floats) -> Floats:
         """The log likelihood ratio for two speakers against one, given two sums of statistics.
@@ -41,15 +44,21 @@ class Plda:
 
     def _ratio(self, distance: Floats, first: Floats, second: Floats) -> Floats:
         same = self.within / (first + self.least_seconds) + self.within / (second + self.least_seconds) + 2 * self.drift
-        apart = same + 2 * self.between
-        return self.freedom / 2 * (distance * (1 / same - 1 / apart) - np.log(apart / same))
+        excess = 2 * self.between / same
+        return (distance * excess / (same + 2 * self.between) - np.log1p(excess)) * (self.freedom / 2)
 
     def scores(self, windows: Floats, speakers: Floats) -> Floats:
-        """The expected log likelihood of a segment's vector under each speaker's posterior, less a constant."""
-        means = mean_vectors(speakers)
-        trust = self.between / (self.between + self.within / np.maximum(speakers[:, -1], _NO_SPEECH))
-        centre = trust @ means / trust.sum()
-        posterior = centre + trust[:, None] * (means - centre)
-        offsets = 0.5 * (np.vecdot(posterior, posterior) + TRACE[0] * (1 - trust) * self.between)
-        return (mean_vectors(windows) @ posterior.T - offsets) * (self.freedom * SEGMENT_SECONDS / self.within)
-TRACE=[1.0]
+        """The expected log likelihood of a segment's vector under each speaker's posterior, less a constant.
+
+        The speakers' prior is centred on the session, not on the training data.
+        """
+        seconds = np.maximum(speakers[:, -1], _NO_SPEECH)
+        trust = seconds / (seconds + self.within / self.between)
+        # Each posterior mean is `trust` of the speaker's own mean, and the rest the session's centre.
+        mixing = (1 - trust)[:, None] / trust.sum() + np.eye(len(trust), dtype=np.float32)
+        posterior = (mixing * (trust / seconds)) @ speakers[:, :-1]
+        weighted = posterior.copy()
+        weighted[:, weighted.shape[1] - self.fresh_dimensions :] *= self.fresh_weight
+        offsets = np.vecdot(weighted, posterior) + (1 - trust) * self.between
+        products = windows[:, :-1] @ weighted.T / np.maximum(windows[:, -1:], _NO_SPEECH)
+        return (products - 0.5 * offsets) * (self.freedom * SEGMENT_SECONDS / self.within)

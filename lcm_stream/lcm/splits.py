@@ -6,7 +6,7 @@ from lcm_stream.arrays import Floats
 from lcm_stream.lcm.plda import Plda, mean_vectors
 from lcm_stream.lcm.windows import data_window
 
-_WINDOW = 3.0  # Seconds: long enough that voices, not sounds, make the main direction.
+_WINDOW = 2.0  # Seconds: long enough that voices, not sounds, make the main direction.
 _LEAST_SECONDS = 2.0
 
 

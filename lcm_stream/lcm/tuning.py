@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
+from lcm_stream.arrays import Floats
 from lcm_stream.lcm.loop import Lcm, Scorer
 from lcm_stream.lcm.plda import Plda
 from lcm_stream.lcm.svm import svm_scores
@@ -10,35 +13,43 @@ from lcm_stream.settings import Settings
 from lcm_stream.speech.bursts import SpeechRules
 
 SVM_KAPPA = 10
+_WELL_KNOWN = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    plda: Plda
     speech: SpeechRules
-    adaptation: float  # How far the PLDA's within-speaker variance follows the session's: 0 to 1.
-    length_window: float  # Statistics are length-normalised over this window,
-    short_speech: float  # in which noise equals voice at this much speech.
+
+    plda: Plda
+    adaptation: float = 0.0  # How far its variances follow the session's, from 0 to 1,
+    usual_spread: float = 1.0  # where one second's vector usually lies this far from the next one's.
+    relativity: float  # How far its drift follows the distance between the session's speakers,
+    usual_distance: float  # which is usually this, squared.
+    purity: float = 0.0  # The power of a segment's unoverlapped share by which it counts for its speaker.
 
     method: str = "plda"
     kappa: float  # Scales PLDA scores.
+    familiarity: float  # Added to them for each factor of e in a speaker's seconds.
     data_window: float
-    score_window: float
-    change_rate: float  # The score window's Poisson rate, a second.
-    memory: float
+    score_window: float = 0.0
+    change_rate: float = 2.0  # The score window's Poisson rate, a second.
+    memory: float = 0.0
     mean_turn: float
-    pause_switch: float  # The chance that a silent segment adds to a change of speaker.
-    heard_switch: float = 0.0  # How far a front end's own word on a change is taken.
+    pause_switch: float  # What a silent segment adds to the chance of a change of speaker,
+    heard_switch: float = 0.0  # and what a change that the front end heard adds.
 
     birth: float  # Evidence on which a new speaker is tried, in provisional labels only,
-    confirmation: float  # on which that speaker enters final labels,
-    confirmation_seconds: float  # given this much speech,
-    doubt: float  # below which a speaker on trial is dropped,
-    merge: float  # below which two speakers are one,
+    onset: float  # to which this times the log chance of a change at that moment is added.
+    doubt: float  # Evidence below which a speaker on trial is dropped,
+    confirmation: float  # and on which they enter final labels,
+    confirmation_seconds: float  # given this much speech.
+    caution: float  # Raises that bar as the speech heard from each known speaker grows.
+    crowd: float  # Raises every bar for each confirmed speaker, up to four.
+    merge: float  # Evidence below which two speakers are one,
     split: float  # and on which one speaker's past is parted in two.
 
-    confidence: tuple[float, float, float, float, float] = (0, 0.3, 0.5, 0.2, 0.6)  # See `Labelling`.
-    naming: float = 0.6  # The similarity from which a speaker is taken to be an enrolled voice.
+    confidence: tuple[float, float, float, float, float]  # See `Labelling`.
+    naming: float  # The similarity from which a speaker is taken to be an enrolled voice.
 
     def chosen(self, settings: Settings) -> Self:
         names = ("method", "data_window", "score_window", "mean_turn")
@@ -48,6 +59,11 @@ class Tuning:
         return Lcm(scorers, self.score_window, self.change_rate, self.memory, smoothed=self.mean_turn > 0)
 
     def scorers(self, plda: Plda) -> tuple[Scorer, ...]:
-        by_plda: Scorer = lambda windows, speakers: self.kappa * plda.scores(windows, speakers)  # noqa: E731
-        by_svm: Scorer = lambda windows, speakers: SVM_KAPPA * svm_scores(windows, speakers)  # noqa: E731
+        def by_plda(windows: Floats, speakers: Floats) -> Floats:
+            known = np.log1p(np.minimum(speakers[:, -1], _WELL_KNOWN))
+            return self.kappa * plda.scores(windows, speakers) + self.familiarity * known
+
+        def by_svm(windows: Floats, speakers: Floats) -> Floats:
+            return SVM_KAPPA * svm_scores(windows, speakers)
+
         return {"plda": (by_plda,), "svm": (by_svm,), "hybrid": (by_plda, by_svm)}[self.method]

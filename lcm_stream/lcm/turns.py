@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from lcm_stream.arrays import Floats
 from lcm_stream.clock import SEGMENT_FRAMES, to_frames
 from lcm_stream.speech.bursts import SpeechRules, bursts

@@ -64,7 +64,9 @@ class CamPlus(Graph):
         return self.op("Mul", self._conv(x, f"{name}.cam_layer.linear_local", dilation=dilation), mask)
 
     def _activate(self, x: str, name: str) -> str:
-        parts = (self._weights[f"{name}.batchnorm.{part}"] for part in ("weight", "bias", "running_mean", "running_var"))
+        parts = (
+            self._weights[f"{name}.batchnorm.{part}"] for part in ("weight", "bias", "running_mean", "running_var")
+        )
         return self.op("Relu", self.op("BatchNormalization", x, *parts))
 
     def _conv(self, x: str, name: str, norm: str = "", strides: tuple[int, int] = (1, 1), dilation: int = 1) -> str:

@@ -11,14 +11,16 @@ from lcm_stream.features.spectrum import OVERHANG
 from lcm_stream.models.front_end import FrontEnd, Observation
 from lcm_stream.neural.filterbank import log_filterbanks
 
-_SEGMENTS = 20
-_FRAMES = _SEGMENTS * SEGMENT_FRAMES
+WINDOW_SEGMENTS = 20
+WINDOW_FRAMES = WINDOW_SEGMENTS * SEGMENT_FRAMES
 _EMBEDDED_FRAMES = 200
 _LEAST_FRAMES = 25
 _HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
 _SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
 # A window's say in a frame: little at its edges, where the network lacks context.
-_TRUST = np.minimum(np.minimum(np.arange(_FRAMES) + 1, np.arange(_FRAMES, 0, -1)) / 150, 1).astype(np.float32)
+_TRUST = np.minimum(np.minimum(np.arange(WINDOW_FRAMES) + 1, np.arange(WINDOW_FRAMES, 0, -1)) / 150, 1).astype(
+    np.float32
+)
 
 Network = Callable[[Floats], Floats]
 
@@ -28,42 +30,51 @@ class NeuralFrontEnd(FrontEnd):
 
     def __init__(self, segment: Network, embed: Network, dimensions: int) -> None:
         self._segment, self._embed = segment, embed
-        self._samples: Floats = np.zeros(OVERHANG + _FRAMES * FRAME_SAMPLES, np.float32)
+        self._samples: Floats = np.zeros(OVERHANG + WINDOW_FRAMES * FRAME_SAMPLES, np.float32)
         self._level = 1e-20
         self._heard = 0  # Segments, up to a whole window.
         # Weighted sums over the windows, each with its total weight in the last column.
-        self._votes: Floats = np.zeros((_FRAMES, 3), np.float32)
-        self._changes: Floats = np.zeros((_SEGMENTS, 2), np.float32)
-        self._sums: Floats = np.zeros((_SEGMENTS, dimensions + 1), np.float32)
+        self._votes: Floats = np.zeros((WINDOW_FRAMES, 3), np.float32)
+        self._changes: Floats = np.zeros((WINDOW_SEGMENTS, 2), np.float32)
+        self._sums: Floats = np.zeros((WINDOW_SEGMENTS, dimensions + 1), np.float32)
 
     def push(self, block: Floats) -> Observation:
         self._advance(block)
         classes = self._classify()
         local = classes @ _SPEAKERS_OF_CLASS
-        by_segment = local.reshape(_SEGMENTS, SEGMENT_FRAMES, -1).mean(axis=1)
+        by_segment = local.reshape(WINDOW_SEGMENTS, SEGMENT_FRAMES, -1).mean(axis=1)
         overlap = classes[:, 4:].sum(axis=1)
-        self._votes += _TRUST[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(_FRAMES)])
+        self._votes += _TRUST[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(WINDOW_FRAMES)])
         self._vote_on_changes(by_segment)
         for speaker in self._worth_embedding(by_segment):
             self._add_embedding(local[:, speaker], overlap, by_segment[:, speaker])
 
         speech, overlap = (self._votes[:, :2] / self._votes[:, 2:]).T
-        seconds = (speech - 0.8 * overlap).reshape(_SEGMENTS, -1).sum(axis=1) / FRAMES_PER_SECOND
-        statistics = self._sums * (seconds / np.maximum(self._sums[:, -1], 1e-6))[:, None]
-        return Observation(statistics, speech, overlap, self._changes[:, 0] / np.maximum(self._changes[:, 1], 1e-6))
+        change = self._changes[:, 0] / np.maximum(self._changes[:, 1], 1e-6)
+        seconds = speech.reshape(WINDOW_SEGMENTS, -1).sum(axis=1, keepdims=True) / FRAMES_PER_SECOND
+        return Observation(
+            np.hstack([self._embeddings(change), np.ones_like(seconds)]) * seconds, speech, overlap, change
+        )
+
+    def _embeddings(self, change: Floats) -> Floats:
+        """A segment that has none yet carries on the last one's, as far as its speaker is likely the same."""
+        vectors = self._sums[:, :-1] / (np.linalg.norm(self._sums[:, :-1], axis=1, keepdims=True) + 1e-9)
+        for segment in np.flatnonzero(self._sums[1:, -1] < 1e-6) + 1:
+            vectors[segment] = vectors[segment - 1] * (1 - change[segment])
+        return vectors
 
     def _advance(self, block: Floats) -> None:
         self._samples = np.concatenate([self._samples[len(block) :], block])
         self._level = max(float(block.std()), 0.995 * self._level, 1e-20)
-        self._heard = min(self._heard + BLOCK_SEGMENTS, _SEGMENTS)
-        self._votes = _shifted(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
-        self._changes, self._sums = _shifted(self._changes, BLOCK_SEGMENTS), _shifted(self._sums, BLOCK_SEGMENTS)
+        self._heard = min(self._heard + BLOCK_SEGMENTS, WINDOW_SEGMENTS)
+        self._votes = shifted(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
+        self._changes, self._sums = shifted(self._changes, BLOCK_SEGMENTS), shifted(self._sums, BLOCK_SEGMENTS)
 
     def _classify(self) -> Floats:
         """The chance of each set of local speakers, on the engine's frames."""
         frames = self._heard * SEGMENT_FRAMES
         window = self._samples[-frames * FRAME_SAMPLES :]
-        classes = np.zeros((_FRAMES, len(_SPEAKERS_OF_CLASS)), np.float32)
+        classes = np.zeros((WINDOW_FRAMES, len(_SPEAKERS_OF_CLASS)), np.float32)
         classes[:, 0] = 1
         if window.any():
             found = self._segment((window - window.mean()) * (0.1 / self._level))
@@ -75,11 +86,11 @@ class NeuralFrontEnd(FrontEnd):
         amounts = by_segment.sum(axis=1)
         spoken = np.flatnonzero(amounts > 0.25)
         shares = by_segment[spoken] / amounts[spoken, None]
-        changes = np.zeros(_SEGMENTS, np.float32)
+        changes = np.zeros(WINDOW_SEGMENTS, np.float32)
         changes[spoken[:1]] = 0.5  # The previous speaker is outside the window.
         changes[spoken[1:]] = 1 - np.vecdot(shares[1:], shares[:-1])
-        trust = _TRUST[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES] * np.linspace(0, 1, _SEGMENTS) ** 2
-        self._changes += trust[:, None] * np.column_stack([changes, np.ones(_SEGMENTS)])
+        trust = _TRUST[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES] * np.linspace(0, 1, WINDOW_SEGMENTS) ** 2
+        self._changes += trust[:, None] * np.column_stack([changes, np.ones(WINDOW_SEGMENTS)])
 
     def _worth_embedding(self, by_segment: Floats) -> list[int]:
         """Embedding is the dearest step: done at once when a turn starts or ends, and each second inside one."""
@@ -101,5 +112,5 @@ class NeuralFrontEnd(FrontEnd):
         self._sums += np.outer(weights, np.append(embedding / (np.linalg.norm(embedding) + 1e-12), 1))
 
 
-def _shifted(rows: Floats, count: int) -> Floats:
+def shifted(rows: Floats, count: int) -> Floats:
     return np.concatenate([rows[count:], np.zeros_like(rows[:count])])

@@ -8,11 +8,14 @@ import numpy as np
 
 from lcm_stream.arrays import Floats
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.ivector.model_file import read_model
 from lcm_stream.models.front_end import FrontEnd
+from lcm_stream.models.loading import DEFAULT_MODEL
 from lcm_stream.models.model import Model
 from lcm_stream.neural import cache
 from lcm_stream.neural.filterbank import BANDS
 from lcm_stream.neural.front_end import NeuralFrontEnd
+from lcm_stream.neural.fusion import FusedFrontEnd
 from lcm_stream.neural.tuning import NEURAL_OFFLINE_TUNING, NEURAL_TUNING
 
 _LEAST_EMBEDDED_FRAMES = 24  # Networks that shorten the time axis eightfold need a few frames left.
@@ -35,14 +38,15 @@ class NeuralModel(Model):
             probes = []
         if not probes or len(probes[0]) != len(probes[1]) or not np.isfinite(probes).all():
             raise LcmStreamError(f"{embedder} must take (batch, frames, {BANDS}) filterbanks and give one embedding")
-        self.width = len(probes[0]) + 1
+        self._dimensions, self._ivectors = len(probes[0]), read_model(DEFAULT_MODEL)
+        self.width = self._dimensions + self._ivectors.width
         self.tuning, self.offline_tuning = NEURAL_TUNING, NEURAL_OFFLINE_TUNING
-        self.fingerprint = f"onnx-{hashlib.sha256(embedder.read_bytes()).hexdigest()[:16]}" if embedder else "campplus"
+        own = f"onnx-{hashlib.sha256(embedder.read_bytes()).hexdigest()[:16]}" if embedder else "campplus"
+        self.fingerprint = f"{own}+{self._ivectors.fingerprint}"
 
     def front_end(self, detector: str) -> FrontEnd:
-        if detector != "model":
-            raise LcmStreamError(f"the neural model detects speech itself, not by {detector}", "bad_settings")
-        return NeuralFrontEnd(self.segment, self.embed, self.width - 1)
+        networks = NeuralFrontEnd(self.segment, self.embed, self._dimensions)
+        return FusedFrontEnd(networks, self._ivectors.front_end(detector), self._ivectors.width)
 
     def segment(self, samples: Floats) -> Floats:
         return self._segmentation.run(None, {"samples": samples[None, None]})[0]

@@ -41,7 +41,9 @@ def _changes(statistics: Floats) -> Integers:
     reach = CHANGE_WINDOW
     scores = np.full(len(statistics) + 1, -np.inf)
     for start in range(reach, len(statistics) - reach + 1, _BATCH):
-        sums = np.cumsum(np.pad(statistics[start - reach : start + _BATCH + reach - 1], ((1, 0), (0, 0))), 0, np.float64)
+        sums = np.cumsum(
+            np.pad(statistics[start - reach : start + _BATCH + reach - 1], ((1, 0), (0, 0))), 0, np.float64
+        )
         windows = sums[reach:] - sums[:-reach]
         scores[start : start + len(windows) - reach] = delta_bic(windows[:-reach], windows[reach:], CHANGE_PENALTY)
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(scores, reach // 2, "edge"), reach // 2 * 2 + 1)

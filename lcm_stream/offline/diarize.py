@@ -1,7 +1,7 @@
 """Who spoke when in a whole recording, by any of the paper's methods."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +55,9 @@ def diarize(
 
 
 class OfflineSystem:
-    def __init__(self, settings: Settings, model: ModelChoice, voices: str | Path | None = None, init: str = "soft") -> None:
+    def __init__(
+        self, settings: Settings, model: ModelChoice, voices: str | Path | None = None, init: str = "soft"
+    ) -> None:
         if init not in starts.STARTS:
             raise LcmStreamError(f"init must be one of {', '.join(starts.STARTS)}, not {init!r:.40}", "bad_settings")
         self._settings, self._model, self._init = settings, load_model(model), init
@@ -66,13 +68,13 @@ class OfflineSystem:
             raise LcmStreamError(f"the method {settings.method} needs an i-vector model", "bad_settings")
         if settings.method == "vb" and isinstance(self._model, IvectorModel):
             self._eigenvoices, tuning = EigenvoiceScorer(self._model), vb_tuning(tuning)
-        self._tuning = tuning.chosen(settings)
+        self.tuning = tuning.chosen(settings)
 
     def hear(self, chunks: Iterable[Floats], sample_rate: int) -> Recording:
         extra = self._eigenvoices.statistics if self._eigenvoices else None
         extra = bic.gaussian_statistics if self._settings.method == "bic" else extra
         with one_blas_thread():
-            return hear(chunks, sample_rate, self._model, self._tuning, self._settings.detector, extra)
+            return hear(chunks, sample_rate, self._model, self.tuning, self._settings.detector, extra)
 
     def label(self, recording: Recording) -> Diarization:
         context, duration = recording.context, recording.duration
@@ -85,7 +87,7 @@ class OfflineSystem:
 
         columns = list(dict.fromkeys(piece.speaker for piece in pieces))
         speakers = {speaker_id(number): totals[column] for number, column in enumerate(columns, 1)}
-        names = Names(self._voices, self._model.width, self._tuning)
+        names = Names(self._voices, self._model.width, self.tuning)
         if names.has_voices and columns:
             names.match(list(speakers), totals[columns])
         numbered = (piece._replace(speaker=columns.index(piece.speaker) + 1) for piece in pieces)
@@ -93,7 +95,7 @@ class OfflineSystem:
         return Diarization(turns, speakers, duration, None if turns else recording.meter.why_no_speech(duration))
 
     def _posteriors(self, recording: Recording) -> Floats:
-        context, tuning = recording.context, self._tuning
+        context, tuning = recording.context, self.tuning
         fewest, most = self._settings.speakers or 1, self._settings.speaker_ceiling
         if tuning.method == "bic":
             labels = bic.bic_labels(recording.extra, fewest, most)
@@ -106,7 +108,9 @@ class OfflineSystem:
             q = starts.hard_prior(labels) if self._init == "hard" else starts.soft_prior(labels, segments.windows)
         if self._eigenvoices:
             lcm = tuning.lcm(self._eigenvoices)
-            segments = Segments(recording.extra, data_window(recording.extra, tuning.data_window), segments.switch)
+            segments = replace(
+                segments, statistics=recording.extra, windows=data_window(recording.extra, tuning.data_window)
+            )
         else:
             lcm = tuning.lcm(*tuning.scorers(context.plda))
 
@@ -118,9 +122,9 @@ class OfflineSystem:
     def _without_a_needless_speaker(self, recording: Recording, q: Floats) -> Floats | None:
         totals = speaker_statistics(recording.context.statistics, q)
         pairs = recording.context.plda.evidence_between(totals, totals)
-        pairs[totals[:, -1] < self._tuning.confirmation_seconds] -= 1e3
+        pairs[totals[:, -1] < self.tuning.confirmation_seconds] -= 1e3
         np.fill_diagonal(pairs, np.inf)
-        if pairs.min() >= self._tuning.confirmation:
+        if pairs.min() >= self.tuning.confirmation:
             return None
         gone, kept = divmod(int(pairs.argmin()), len(pairs))
         q[:, kept] += q[:, gone]

@@ -28,7 +28,12 @@ class Recording:
 
 
 def hear(
-    chunks: Iterable[Floats], sample_rate: int, model: Model, tuning: Tuning, detector: str, extra: Summarise | None = None
+    chunks: Iterable[Floats],
+    sample_rate: int,
+    model: Model,
+    tuning: Tuning,
+    detector: str,
+    extra: Summarise | None = None,
 ) -> Recording:
     """`extra` computes a baseline's own statistics from the i-vector model's features."""
     front_end, rows = model.front_end(detector), []

@@ -43,7 +43,9 @@ def _spread(labels: Integers, own: Floats) -> Floats:
     speakers = labels.max() + 1
     if speakers == 1:
         return np.ones((len(labels), 1), np.float32)
-    return np.where(labels[:, None] == np.arange(speakers), own[:, None], (1 - own[:, None]) / (speakers - 1)).astype("f4")
+    return np.where(labels[:, None] == np.arange(speakers), own[:, None], (1 - own[:, None]) / (speakers - 1)).astype(
+        "f4"
+    )
 
 
 def _pieces(seconds: list[float]) -> Integers:

@@ -35,7 +35,9 @@ class EntropyDetector(Stateful):
         shares = subbands / subbands.sum(axis=2, keepdims=True)
         entropy = -(shares * np.log(shares)).sum(axis=2).mean(axis=1) / np.log(subbands.shape[2])
         rise = np.clip(energy - max(floor, peak - 7) - _ENERGY_RISE, -4, 1.5)
-        scores = np.concatenate([self._scores, (rise + np.clip(10 * (_NOISE_ENTROPY - entropy), -1, 1) - 0.3).repeat(DETECTOR_STRIDE)])
+        scores = np.concatenate(
+            [self._scores, (rise + np.clip(10 * (_NOISE_ENTROPY - entropy), -1, 1) - 0.3).repeat(DETECTOR_STRIDE)]
+        )
         self._scores = scores[-len(self._scores) :]
         smooth = np.convolve(np.pad(scores, 4, "edge"), _SMOOTHING, "valid")[len(_SMOOTHING) :]
         return (0.5 + 0.5 * np.tanh(smooth)).astype(np.float32)

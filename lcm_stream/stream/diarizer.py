@@ -118,7 +118,7 @@ class Diarizer:
 
     def save_voice(self, speaker: str, name: str, voices: str | Path) -> None:
         """Enroll a speaker from what has been heard of them."""
-        store_voice(Path(voices), name, self._labeller.tracker.totals()[self._column_of(speaker)], self._model)
+        store_voice(Path(voices), name, self._labeller.tracker.totals[self._column_of(speaker)], self._model)
 
     def checkpoint(self) -> bytes:
         """All that `restore` needs to go on exactly as this stream would."""
@@ -137,7 +137,9 @@ class Diarizer:
             if state["model"] != model.fingerprint:
                 message = f"the stream was begun with the model {state['model']}, not {model.fingerprint}"
                 raise LcmStreamError(message, "wrong_model")
-            diarizer = cls(state["sample_rate"], Settings.from_map(state["settings"]), model=model, stream=state["stream"])
+            diarizer = cls(
+                state["sample_rate"], Settings.from_map(state["settings"]), model=model, stream=state["stream"]
+            )
             for name, part in diarizer._parts().items():
                 part.set_state(state[name])
         except (ValueError, TypeError, KeyError):
@@ -156,7 +158,7 @@ class Diarizer:
         narrator, tracker = self._narrator, self._labeller.tracker
         if narrator.names.has_voices and tracker.speakers:
             columns = np.flatnonzero(tracker.speakers.confirmed)
-            narrator.names.match([speaker_id(tracker.speakers.labels[c]) for c in columns], tracker.totals()[columns])
+            narrator.names.match([speaker_id(tracker.speakers.labels[c]) for c in columns], tracker.totals[columns])
         events = narrator.changes(tracker.speakers.merges)
         for stretch in stretches:
             events += narrator.labels(stretch)

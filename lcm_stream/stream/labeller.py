@@ -97,7 +97,7 @@ class Labeller(Stateful):
 
     def _labelling(self, since: int, ongoing: bool, confirmed_only: bool) -> Labelling:
         tracker = self.tracker
-        q, totals = tracker.speakers.q[Labelling.first_row(tracker.context, since) :], tracker.totals()
+        q, totals = tracker.speakers.q[Labelling.first_row(tracker.context, since) :], tracker.totals
         if confirmed_only and not all(tracker.speakers.confirmed):
             q, totals = tracker.without_trials(q, totals)
         return Labelling(tracker.context, q, totals, since, ongoing)

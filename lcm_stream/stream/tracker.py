@@ -1,10 +1,11 @@
 """The block-wise LCM: re-estimates the last seconds at every block, and decides how many speakers there are."""
 
-from functools import lru_cache
+import math
+from functools import cache
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.arrays import Floats, Integers
 from lcm_stream.clock import BLOCK_SEGMENTS, to_segments
 from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.loop import speaker_statistics
@@ -15,16 +16,17 @@ from lcm_stream.settings import Settings
 from lcm_stream.state import Stateful
 from lcm_stream.stream.speakers import Speakers
 
-_RECENT = to_segments(8)  # At the least, this much is re-estimated at every block,
+_RECENT = to_segments(6)  # At the least, this much is re-estimated at every block,
 _REVIEWED = to_segments(120)  # and this much,
 _REVIEW_PERIOD = to_segments(5)  # this often.
 _NEWCOMER_SEGMENTS = (3, 4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.
 _LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
-_KNOWN_COUNT_EASE = 0.5  # While people who are known to be there are still missing, less evidence will do.
+_CROWDED = 4
+_KNOWN_COUNT_EASE = 1.0  # While people who are known to be there are still missing, less evidence will do.
 
 
 class Tracker(Stateful):
-    STATE = ("context", "speakers", "_earlier", "_recent")
+    STATE = ("context", "speakers", "totals", "_earlier", "_recent")
 
     def __init__(self, tuning: Tuning, settings: Settings, width: int) -> None:
         self.context, self.speakers = Context(tuning, width), Speakers(width)
@@ -32,17 +34,11 @@ class Tracker(Stateful):
         self._reach = max(_RECENT, to_segments(settings.final_latency) + 2 * BLOCK_SEGMENTS)
         self._recent = 0  # The first row that is re-estimated at every block.
         self._earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row.
-        self._plda = tuning.plda
-
-    def totals(self) -> Floats:
-        """Each speaker's statistics."""
-        recent = self._recent
-        return self._earlier + speaker_statistics(self.context.statistics[recent:], self.speakers.q[recent:])
+        self.totals = self._earlier  # And in all.
 
     def step(self, observation: Observation) -> None:
         context, speakers = self.context, self.speakers
         context.add(observation)
-        self._plda = context.plda
         latest = speakers.q[-1:] if len(speakers.q) else np.zeros((1, len(speakers)), np.float32)
         speakers.q = np.concatenate([speakers.q, *[latest] * BLOCK_SEGMENTS])
         if (recent := context.length - self._reach) > self._recent:
@@ -56,11 +52,12 @@ class Tracker(Stateful):
                 self._recount()
             return
         # In silence there is nothing new to learn, once the last words have had their look-ahead.
-        if context.statistics[-3 * BLOCK_SEGMENTS :, -1].sum() > 0.05:
+        if sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05:
             self._estimate(self._recent)
             if self._try_birth():
                 self._estimate(self._recent)
-            self._judge_speakers()
+            if not all(speakers.confirmed):
+                self._judge_speakers()
         if (context.first + context.length) % _REVIEW_PERIOD == 0:
             self.review(max(0, context.length - max(_REVIEWED, self._reach)), everyone=False)
 
@@ -68,18 +65,18 @@ class Tracker(Stateful):
         """Re-estimate from row `start` with hindsight, and try to split each speaker, or the busiest of late."""
         if not self.speakers:
             return
-        self._plda = self.context.plda
         self._estimate(start)
         lately = speaker_statistics(self.context.statistics[-_REVIEW_PERIOD:], self.speakers.q[-_REVIEW_PERIOD:])
         for column in range(len(self.speakers)) if everyone else [int(lately[:, -1].argmax())]:
             if self._try_split(column, start):
                 self._estimate(start)
+        self.context.measure_distance(self.totals)
         self._judge_speakers()
 
     def without_trials(self, q: Floats, totals: Floats) -> tuple[Floats, Floats]:
         """As if each speaker on trial were the confirmed one that is most like it."""
         confirmed = np.array(self.speakers.confirmed)
-        nearest = np.where(confirmed, self._plda.evidence_between(totals, totals), np.inf).argmin(axis=1)
+        nearest = np.where(confirmed, self.context.plda.evidence_between(totals, totals), np.inf).argmin(axis=1)
         moves = np.eye(len(confirmed), dtype=np.float32)[np.where(confirmed, np.arange(len(confirmed)), nearest)]
         return q @ moves, moves.T @ totals
 
@@ -94,35 +91,50 @@ class Tracker(Stateful):
     def _estimate(self, start: int) -> None:
         q = self.speakers.q
         if len(self.speakers) > 1:
-            scorers = self._tuning.scorers(self._plda)
+            scorers = self._tuning.scorers(self.context.plda)
             settled = self._earlier if start == self._recent else self._statistics_before(start)
             q[start:] = self._tuning.lcm(*scorers).run(
                 self.context.segments(start), q[start:], len(scorers), settled, q[start - 1] if start else None
             )
-            if start != self._recent:
-                self._recount()
+        self._recount(earlier_too=start != self._recent)
 
     def _statistics_before(self, row: int) -> Floats:
         return self.speakers.settled + speaker_statistics(self.context.statistics[:row], self.speakers.q[:row])
 
-    def _recount(self) -> None:
-        self._earlier = self._statistics_before(self._recent)
+    def _recount(self, earlier_too: bool = True) -> None:
+        recent = self._recent
+        if earlier_too:
+            self._earlier = self._statistics_before(recent)
+        self.totals = self._earlier + speaker_statistics(self.context.statistics[recent:], self.speakers.q[recent:])
 
-    def _needed(self, evidence: float) -> float:
-        missing = self._settings.speakers and sum(self.speakers.confirmed) < self._settings.speakers
-        return evidence - _KNOWN_COUNT_EASE * abs(evidence) if missing else evidence
+    def _needed(self, evidence: float, others: int = 0) -> float:
+        """The bar for one more speaker, where all but `others` of the confirmed ones are taken as given."""
+        confirmed = sum(self.speakers.confirmed) - others
+        if confirmed < (self._settings.speakers or 0):
+            return evidence + self._tuning.crowd * (min(confirmed, 2) - 2) - _KNOWN_COUNT_EASE
+        return evidence + self._tuning.crowd * (min(confirmed, _CROWDED) - 2)
 
     def _try_birth(self) -> bool:
         """Are the last seconds unlike every known speaker, once they are taken out of that speaker?"""
-        statistics, q = self.context.statistics[-_RECENT:], self.speakers.q[-_RECENT:]
-        tails = _tails(len(statistics))
+        start = max(0, self.context.length - _NEWCOMER_SEGMENTS[-1] - 2)
+        statistics, q = self.context.statistics[start:], self.speakers.q[start:]
+        tails, onsets, preceding = _tails(len(statistics))
         newcomers = tails @ statistics
-        others = self.totals() - (tails[:, None, :] * q.T) @ statistics
-        evidence = self._plda.evidence(newcomers[:, None], others).min(axis=1)
-        best = int(evidence.argmax())
-        if evidence[best] < self._needed(self._tuning.birth) or not self._make_room(float(evidence[best])):
+        others = self.totals - ((tails[:, None, :] * q.T).reshape(-1, len(q)) @ statistics).reshape(
+            len(tails), *self.totals.shape
+        )
+        others[:, :, -1] = np.maximum(others[:, :, -1], 0)
+        evidence = self.context.plda.evidence(newcomers[:, None], others)
+        evidence = np.where(others[:, :, -1] < _LEAST_SECONDS / 2, np.minimum(evidence, 0), evidence)
+        needed = self._needed(self._tuning.birth)
+        # Where no change of speaker is likely, it takes more to stand apart from whoever spoke just before.
+        change = np.minimum(onsets @ self.context.switch(start), 0.95)[:, None]
+        odds = np.minimum.reduce(evidence - self._tuning.onset * np.log1p(q[preceding] * (1 / change - 2)), axis=1)
+        odds[newcomers[:, -1] < _LEAST_SECONDS] = -np.inf
+        best = int(odds.argmax())
+        if odds[best] < needed or not self._make_room(float(evidence[best].min())):
             return False
-        self.speakers.add(self.context.length - len(statistics), tails[best])
+        self.speakers.add(start, tails[best])
         self._recount()
         return True
 
@@ -130,7 +142,7 @@ class Tracker(Stateful):
         speakers, statistics = self.speakers, self.context.statistics[start:]
         if len(speakers) >= self._settings.speaker_ceiling:
             return False
-        evidence, leaving = propose_split(statistics, speakers.q[start:, column], self._plda)
+        evidence, leaving = propose_split(statistics, speakers.q[start:, column], self.context.plda)
         if evidence < self._needed(self._tuning.split):
             return False
         # The label stays with the part that is more like all that has carried it so far.
@@ -138,7 +150,7 @@ class Tracker(Stateful):
         parts = speaker_statistics(statistics, np.column_stack([leaving, staying]))
         older = self._statistics_before(start)[column]
         if older[-1] > parts[:, -1].min():
-            swap = bool(np.diff(self._plda.evidence(parts, older))[0] > 0)
+            swap = bool(np.diff(self.context.plda.evidence(parts, older))[0] > 0)
         else:
             final = slice(0, max(0, len(leaving) - to_segments(self._settings.final_latency)))
             swap = bool((leaving - staying)[final] @ statistics[final, -1] > 0)
@@ -150,7 +162,7 @@ class Tracker(Stateful):
         """At the ceiling, a newcomer gets in only if two speakers are closer to each other than it is to any."""
         if len(self.speakers) < self._settings.speaker_ceiling:
             return True
-        pairs = self._pair_evidence(self.totals())
+        pairs = self._pair_evidence(self.totals)
         if pairs.min() >= evidence:
             return False
         self._merge(*divmod(int(pairs.argmin()), len(pairs)))
@@ -161,22 +173,25 @@ class Tracker(Stateful):
         speakers, tuning = self.speakers, self._tuning
         if len(speakers) < 2:
             return
-        totals = self.totals()
+        totals = self.totals
         pairs = self._pair_evidence(totals)
         nearest, evidence, seconds = pairs.argmin(axis=1).tolist(), pairs.min(axis=1).tolist(), totals[:, -1].tolist()
+        familiar = math.log(min(sum(seconds) / len(seconds), 100) / 15 + 0.2)
         for column in sorted(range(len(speakers)), key=evidence.__getitem__):
             if speakers.confirmed[column]:
-                apart = not speakers.confirmed[nearest[column]] or evidence[column] >= self._needed(tuning.merge)
+                apart = not speakers.confirmed[nearest[column]] or evidence[column] >= self._needed(tuning.merge, 1)
             else:
                 apart = evidence[column] >= self._needed(tuning.doubt) and seconds[column] >= _LEAST_SECONDS
-                sure = evidence[column] >= self._needed(tuning.confirmation)
+                sure = evidence[column] >= self._needed(tuning.confirmation + tuning.caution * familiar)
                 speakers.confirmed[column] = sure and seconds[column] >= tuning.confirmation_seconds
             if not apart:
                 self._merge(column, nearest[column])
                 return
 
     def _pair_evidence(self, totals: Floats) -> Floats:
-        pairs = self._plda.evidence_between(totals, totals)
+        pairs = self.context.plda.evidence_between(totals, totals)
+        faint = totals[:, -1] < _LEAST_SECONDS / 2
+        pairs = np.where(faint | faint[:, None], np.minimum(pairs, 0), pairs)
         pairs.flat[:: len(pairs) + 1] = np.inf
         return pairs
 
@@ -185,7 +200,9 @@ class Tracker(Stateful):
         self._recount()
 
 
-@lru_cache(maxsize=_RECENT)
-def _tails(rows: int) -> Floats:
-    """A mask for each candidate newcomer: the last so many rows."""
-    return (np.arange(rows, 0, -1) <= np.array(_NEWCOMER_SEGMENTS)[:, None]).astype(np.float32)
+@cache
+def _tails(rows: int) -> tuple[Floats, Floats, Integers]:
+    """For each candidate newcomer: a mask of its rows, one of the rows around its start, and a row before that."""
+    beyond = np.arange(rows, 0, -1) - np.minimum(_NEWCOMER_SEGMENTS, rows)[:, None]
+    preceding = np.maximum(rows - 2 - np.array(_NEWCOMER_SEGMENTS), 0)
+    return (beyond <= 0).astype(np.float32), (np.abs(beyond) <= 1).astype(np.float32), preceding

@@ -37,7 +37,7 @@ def _talk(voices: Sequence[tuple[Floats, Flags]], rng: np.random.Generator) -> t
     mean_pause = rng.uniform(0.4, 2.5)
     start = to_frames(rng.exponential(mean_pause)) if rng.random() < 0.7 else 0
     while start < SCENE_FRAMES - 20:
-        samples, active = voices[rng.integers(len(voices))]
+        samples, active = voices[int(rng.integers(len(voices)))]
         length = min(to_frames(0.2 + rng.exponential(1.8)), SCENE_FRAMES - start, len(active))
         first = int(rng.integers(len(active) - length + 1))
         piece = samples[first * FRAME_SAMPLES : (first + length) * FRAME_SAMPLES].reshape(length, -1)

@@ -41,11 +41,15 @@ class Trainer:
         self._preset, self._bench, self._seed = preset, bench, seed
         self._shards: list[Shard] = []
 
-    def train(self, corpus: Corpus, sounds: SoundFolders, detector: Perceptron | None, about: dict[str, Any]) -> IvectorModel:
+    def train(
+        self, corpus: Corpus, sounds: SoundFolders, detector: Perceptron | None, about: dict[str, Any]
+    ) -> IvectorModel:
         """With no `detector`, one is trained."""
         self._make_shards(corpus, sounds)
         frames = self._sample_frames()
-        ubm = train_ubm(frames, self._preset.components, self._rng(1), partial(self._bench.progress, "background model"))
+        ubm = train_ubm(
+            frames, self._preset.components, self._rng(1), partial(self._bench.progress, "background model")
+        )
         matrix = self._total_variability(ubm)
         extractor = self._fold_plda(linear_extractor(ubm, matrix), "PLDA")
         if self._preset.refinement_passes:
@@ -69,7 +73,9 @@ class Trainer:
         speakers = [[path.resolve() for path in paths] for paths in corpus.values()]
         speakers = [speakers[index] for index in self._rng(0).permutation(len(speakers))]
         jobs = [
-            ShardJob(number, speakers[first : first + SHARD_SPEAKERS], self._preset, sounds, self._bench.folder, self._seed)
+            ShardJob(
+                number, speakers[first : first + SHARD_SPEAKERS], self._preset, sounds, self._bench.folder, self._seed
+            )
             for number, first in enumerate(range(0, len(speakers), SHARD_SPEAKERS))
         ]
         for shard in self._map("features", make_shard, jobs):
@@ -86,7 +92,9 @@ class Trainer:
         wanted = self._preset.components * FRAMES_A_COMPONENT
         share = 4 * wanted / WINDOW_FRAMES / sum(len(shard.voices) for shard in self._shards)
         step = 4 if share < 1 else 1
-        parts = [w[:, ::step].reshape(-1, w.shape[2]) for w, _ in mixed_batches(self._shards, self._rng(2), min(share, 1))]
+        parts = [
+            w[:, ::step].reshape(-1, w.shape[2]) for w, _ in mixed_batches(self._shards, self._rng(2), min(share, 1))
+        ]
         return self._rng(3).permutation(np.concatenate(parts)).astype(np.float32)
 
     def _total_variability(self, ubm: Ubm) -> Floats:
@@ -105,7 +113,9 @@ class Trainer:
 
     def _refine(self, start: Extractor, frames: Floats) -> Extractor:
         rng, passes = self._rng(5), self._preset.refinement_passes
-        voices = np.zeros((max(shard.voices.max() for shard in self._shards) + 1, start.projection.shape[1]), np.float32)
+        voices = np.zeros(
+            (max(shard.voices.max() for shard in self._shards) + 1, start.projection.shape[1]), np.float32
+        )
         for numbers, sums in self._map("voices", partial(_voice_sums, start), self._shards):
             voices[numbers] = sums
         refiner = refinement.Refiner(start, voices, frames, self._preset.features.order, rng)
@@ -125,7 +135,9 @@ class Trainer:
     def _detector_batches(self) -> Iterator[Floats]:
         rng, count = self._rng(6), -(-len(self._shards) // _DETECTOR_SHARDS)
         groups = [
-            group for _ in range(self._preset.detector_passes) for group in np.array_split(rng.permutation(len(self._shards)), count)
+            group
+            for _ in range(self._preset.detector_passes)
+            for group in np.array_split(rng.permutation(len(self._shards)), count)
         ]
         for done, group in enumerate(groups, 1):
             yield rng.permutation(np.concatenate([self._shards[index].detector_examples() for index in group]))

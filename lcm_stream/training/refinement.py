@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lcm_stream.arrays import Floats, Integers
+from lcm_stream.arrays import Flags, Floats, Integers
 from lcm_stream.ivector.extractor import Extractor
 from lcm_stream.training.shards import WINDOW_FRAMES
 
@@ -35,7 +35,9 @@ class _Adam:
 class Refiner:
     """Works on standardised features, so that one learning rate suits them all."""
 
-    def __init__(self, start: Extractor, voices: Floats, sample: Floats, cepstra: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, start: Extractor, voices: Floats, sample: Floats, cepstra: int, rng: np.random.Generator
+    ) -> None:
         self._centre, self._spread, self._rng = sample.mean(axis=0), sample.std(axis=0) + 1e-6, rng
         # Each window gets an offset in its low cepstra, as when someone turns or raises their voice.
         indices = np.arange(len(self._centre))
@@ -70,7 +72,7 @@ class Refiner:
 
 
 def loss_and_gradients(
-    extractor: Extractor, voices: Floats, windows: Floats, labels: Integers, kept: Floats
+    extractor: Extractor, voices: Floats, windows: Floats, labels: Integers, kept: Flags
 ) -> tuple[float, tuple[Floats, Floats, Floats]]:
     """The gradients are those of the alignment, the projection and the voices."""
     count, _, width = windows.shape
@@ -90,7 +92,9 @@ def loss_and_gradients(
 
     by_vector = _through_unit(errors @ targets, vectors, lengths)
     by_sums = (by_vector @ extractor.projection.T * mask).reshape(count, -1, width + 1) / WINDOW_FRAMES
-    by_share = (powers[:, width:].reshape(count, WINDOW_FRAMES, -1) @ by_sums.transpose(0, 2, 1)).reshape(len(powers), -1).T
+    by_share = (
+        (powers[:, width:].reshape(count, WINDOW_FRAMES, -1) @ by_sums.transpose(0, 2, 1)).reshape(len(powers), -1).T
+    )
     by_density = shares * (by_share - (shares * by_share).sum(axis=0))
     return loss, (by_density @ powers, sums.T @ by_vector, _through_unit(errors.T @ vectors, targets, target_lengths))
 

@@ -41,9 +41,9 @@ def pick(sounds: tuple[Floats, ...], rng: np.random.Generator) -> Floats:
 
 
 class Scene:
-    def __init__(self, sounds: Sounds, rng: np.random.Generator) -> None:
+    def __init__(self, sounds: Sounds, rng: np.random.Generator, in_a_room: bool = False) -> None:
         self._rng = rng
-        self._response = _room_response(sounds, rng) if rng.random() < 0.65 else np.ones(1, np.float32)
+        self._response = _room_response(sounds, rng) if in_a_room or rng.random() < 0.65 else np.ones(1, np.float32)
         self._microphone = coloured(np.eye(1, 256, 128, np.float32)[0], rng, 2.5, rng.uniform(-12, 6))
         noise = unit_level(hiss(8 * SAMPLE_RATE, rng))
         if sounds.noises and rng.random() < 0.5:

@@ -112,10 +112,14 @@ def _windows(features: Features, heard: Floats, active: Flags, rng: np.random.Ge
     frames = frames[active[stride - 1 :: stride]][:: 2 // stride]
     count, spare = divmod(len(frames), WINDOW_FRAMES)
     start = rng.integers(spare + 1)
-    return frames[start : start + count * WINDOW_FRAMES].reshape(count, WINDOW_FRAMES, frames.shape[1]).astype(np.float16)
+    return (
+        frames[start : start + count * WINDOW_FRAMES].reshape(count, WINDOW_FRAMES, frames.shape[1]).astype(np.float16)
+    )
 
 
-def mixed_batches(shards: list[Shard], rng: np.random.Generator, share: float = 1.0) -> Iterator[tuple[Floats, Integers]]:
+def mixed_batches(
+    shards: list[Shard], rng: np.random.Generator, share: float = 1.0
+) -> Iterator[tuple[Floats, Integers]]:
     """One pass over the windows and their voices, a few thousand at a time, each time from many shards."""
     pieces = [(shard, start) for shard in shards for start in range(0, len(shard.voices), _PIECE_WINDOWS)]
     order = rng.permutation(len(pieces))[: max(1, round(share * len(pieces)))]

@@ -23,7 +23,9 @@ class Expectations:
     cross: Floats  # Of first-order sums with i-vectors.
 
     def __add__(self, other: "Expectations") -> "Expectations":
-        return Expectations(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Expectations(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
 
 def window_statistics(ubm: Ubm, windows: Floats) -> tuple[Floats, Floats]:
@@ -47,7 +49,9 @@ def expect(ubm: Ubm, matrix: Floats, shards: list[Shard]) -> Expectations:
             counts, sums = (np.add.reduceat(rows, batch - batch[0]) for rows in each)
             means, moments = voices.posterior(counts, sums @ matrix)
             moments += means[:, :, None] * means[:, None]
-            total += Expectations(len(batch), moments.sum(axis=0), counts.T @ moments.reshape(len(batch), -1), sums.T @ means)
+            total += Expectations(
+                len(batch), moments.sum(axis=0), counts.T @ moments.reshape(len(batch), -1), sums.T @ means
+            )
     return total
 
 

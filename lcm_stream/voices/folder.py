@@ -47,7 +47,9 @@ def store_voice(folder: Path, name: str, statistics: Floats, model: Model) -> Vo
     """Enrolling a name again adds a take, which helps in another room or on another microphone."""
     name = check_speaker_name(name)
     if (seconds := float(statistics[-1])) < LEAST_VOICE_SECONDS:
-        raise LcmStreamError(f"a voice needs {LEAST_VOICE_SECONDS:g} s of speech; there is {seconds:.1f} s", "too_short")
+        raise LcmStreamError(
+            f"a voice needs {LEAST_VOICE_SECONDS:g} s of speech; there is {seconds:.1f} s", "too_short"
+        )
     earlier = [voice for voice in (load_voices(folder, model) if folder.exists() else []) if voice.name == name]
     takes = np.vstack([*(voice.takes for voice in earlier[:1]), statistics])[-_MOST_TAKES:]
     # The hash parts names that differ only in case or punctuation.

@@ -58,9 +58,9 @@ def parse_request(frames: list[bytes]) -> dict[str, Any]:
 def _checked(name: str, value: Any, wanted: type) -> Any:
     if type(value) is not wanted:
         raise LcmStreamError(f"the field {name} is missing, or is not of type {wanted.__name__}", "bad_message")
-    if wanted is int and not 0 <= value < 1 << 53:
+    if isinstance(value, int) and not 0 <= value < 1 << 53:
         raise LcmStreamError(f"the field {name} must be from 0 to 2^53", "bad_message")
-    if wanted is str and name not in ("stream", "name") and not 0 < len(value) <= _LONGEST_TEXT:
+    if isinstance(value, str) and name not in ("stream", "name") and not 0 < len(value) <= _LONGEST_TEXT:
         raise LcmStreamError(f"the field {name} must have 1 to {_LONGEST_TEXT} characters", "bad_message")
     return value
 

@@ -55,7 +55,11 @@ def cluster(tmp_path):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     processes = [subprocess.Popen([dask, "scheduler", "--port", str(port), *loopback], **quiet)]
     for name in "ab":
-        processes.append(subprocess.Popen([dask, "worker", address, "--name", name, "--nthreads", "1", "--no-nanny", *loopback], **quiet))
+        processes.append(
+            subprocess.Popen(
+                [dask, "worker", address, "--name", name, "--nthreads", "1", "--no-nanny", *loopback], **quiet
+            )
+        )
     try:
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)

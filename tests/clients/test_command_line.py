@@ -29,10 +29,27 @@ def test_help_lists_every_command():
 @pytest.mark.parametrize("tier", ["final", "provisional", "revised"])
 def test_replay_writes_each_tier_under_an_awkward_name(tier, talk_file, talk_events, tmp_path):
     source = shutil.copy(talk_file, tmp_path / "réunion d'équipe.v2.wav")
-    printed = cli("replay", source, "--tier", tier, "--rttm", tmp_path, "--events", tmp_path, "--out", tmp_path, "--format", "json,srt")
+    printed = cli(
+        "replay",
+        source,
+        "--tier",
+        tier,
+        "--rttm",
+        tmp_path,
+        "--events",
+        tmp_path,
+        "--out",
+        tmp_path,
+        "--format",
+        "json,srt",
+    )
     stem, expected = tmp_path / "réunion d'équipe.v2", turns_of(talk_events, tier)
     assert len(printed.stdout.splitlines()) == len(expected)
-    assert read_labels(stem.with_suffix(".v2.json")).turns == read_labels(stem.with_suffix(".v2.jsonl"), tier).turns == expected
+    assert (
+        read_labels(stem.with_suffix(".v2.json")).turns
+        == read_labels(stem.with_suffix(".v2.jsonl"), tier).turns
+        == expected
+    )
     assert der(read_labels(stem.with_suffix(".v2.rttm")).turns, expected) < 0.01
     assert stem.with_suffix(".v2.srt").exists()
 
@@ -65,7 +82,9 @@ def test_a_mistake_gets_one_line(arguments, cause, talk_file, tmp_path):
 
 
 def test_send_with_no_daemon_says_so(talk_file):
-    assert "is `lcm-stream serve` running" in refused("send", talk_file, "--ingest", f"tcp://127.0.0.1:{free_port()}", "--timeout", 1)
+    assert "is `lcm-stream serve` running" in refused(
+        "send", talk_file, "--ingest", f"tcp://127.0.0.1:{free_port()}", "--timeout", 1
+    )
 
 
 def test_an_empty_recording_gives_an_empty_result_and_the_reason(tmp_path):

@@ -44,7 +44,14 @@ def test_each_refusal_has_its_code_and_harms_nothing(daemon, talk_events):
     with RawClient(daemon.ingest) as client:
         client.ask("open", **OWN, sample_rate=RATE, encoding="f32")
         assert [client.ask(kind, **fields)["code"] for kind, fields, _ in REFUSALS] == [code for *_, code in REFUSALS]
-        for frames in ([b""], [b"\xc1"], [b"\x91" * 5000], [b"\x81\x01\x02"], [b"\xdd\xff\xff\xff\xff"], [b"\x80", b"\x80"]):
+        for frames in (
+            [b""],
+            [b"\xc1"],
+            [b"\x91" * 5000],
+            [b"\x81\x01\x02"],
+            [b"\xdd\xff\xff\xff\xff"],
+            [b"\x80", b"\x80"],
+        ):
             client.socket.send_multipart(frames)
             assert client.receive()["code"] == "bad_message"
         for offset in range(0, len(conversation()), 5 * RATE):
@@ -69,14 +76,27 @@ def test_only_listed_keys_can_send_or_listen(tmp_path, talk_file, talk_events):
     assert "exists" in refused("keys", "friend", "--dir", tmp_path)
     (tmp_path / "allowed").mkdir()
     shutil.copy(tmp_path / "friend.key", tmp_path / "allowed")
-    friend, stranger = (Keys(tmp_path / f"{name}.key_secret", tmp_path / "server.key") for name in ("friend", "stranger"))
+    friend, stranger = (
+        Keys(tmp_path / f"{name}.key_secret", tmp_path / "server.key") for name in ("friend", "stranger")
+    )
 
     with (
         Daemon("--key", tmp_path / "server.key_secret", "--allow", tmp_path / "allowed") as daemon,
         daemon.subscriber(keys=stranger) as unlisted,
         daemon.subscriber() as keyless,
     ):
-        cli("send", talk_file, "--ingest", daemon.ingest, "--speed", 0, "--key", friend.secret, "--server-key", friend.server)
+        cli(
+            "send",
+            talk_file,
+            "--ingest",
+            daemon.ingest,
+            "--speed",
+            0,
+            "--key",
+            friend.secret,
+            "--server-key",
+            friend.server,
+        )
         assert lasting(daemon.events("talk", keys=friend)) == lasting(talk_events)
         for keys in (stranger, None):
             with pytest.raises(LcmStreamError, match="no answer"):

@@ -34,11 +34,20 @@ def clip(folder, samples):
 
 def patched(patch, *arguments, environment=None):
     script = f"{patch}\nfrom lcm_stream.clients.cli.main import main\nmain()"
-    return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, env=environment, timeout=60)
+    return subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True, env=environment, timeout=60
+    )
 
 
 def test_live_labels_two_speakers_and_flushes_on_ctrl_c(microphone, tmp_path):
-    live = start("live", "--json", "--out", tmp_path / "meeting.json", env=microphone.environment, stdout=(log := tmp_path / "log").open("w"))
+    live = start(
+        "live",
+        "--json",
+        "--out",
+        tmp_path / "meeting.json",
+        env=microphone.environment,
+        stdout=(log := tmp_path / "log").open("w"),
+    )
     while '"provisional"' not in log.read_text():
         assert live.poll() is None
         time.sleep(0.1)
@@ -90,7 +99,10 @@ def test_a_fault_in_the_callback_is_a_message_and_a_failing_exit(microphone):
     patch = "from lcm_stream.service import microphone\nmicrophone.Microphone._note = lambda *_: 1 / 0"
     result = patched(patch, "live", environment=microphone.environment)
     assert result.returncode == 1
-    assert result.stderr.splitlines()[-1] == "lcm-stream: error: the microphone failed: ZeroDivisionError: division by zero"
+    assert (
+        result.stderr.splitlines()[-1]
+        == "lcm-stream: error: the microphone failed: ZeroDivisionError: division by zero"
+    )
 
 
 def test_no_portaudio_says_what_to_install():

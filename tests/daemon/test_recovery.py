@@ -46,7 +46,9 @@ def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(tmp_path, talk_
         sender.send(conversation()[33 * RATE :])
         sender.close()
         events = daemon.events("talk")
-    assert [(turn.start, turn.end, turn.speaker) for turn in turns_of(events)] == [(t.start, t.end, t.speaker) for t in turns_of(talk_events)]
+    assert [(turn.start, turn.end, turn.speaker) for turn in turns_of(events)] == [
+        (t.start, t.end, t.speaker) for t in turns_of(talk_events)
+    ]
     assert of_type(events, "revised")[0].turns[0].name == "Ann"
 
 
@@ -64,7 +66,11 @@ def test_a_killed_worker_loses_nothing_even_without_state(daemon, talk_events):
 
 
 def test_a_full_disk_stops_the_daemon_and_loses_nothing(tmp_path, talk_events):
-    with Daemon("--state", tmp_path) as daemon, ThreadPoolExecutor(1) as pool, pytest.warns(LcmStreamWarning, match="free some space"):
+    with (
+        Daemon("--state", tmp_path) as daemon,
+        ThreadPoolExecutor(1) as pool,
+        pytest.warns(LcmStreamWarning, match="free some space"),
+    ):
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
         sending = pool.submit(daemon.send, "talk", conversation())
         assert daemon.process.wait(60) == 1

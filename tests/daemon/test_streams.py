@@ -21,7 +21,9 @@ def test_serve_and_send_give_the_finals_of_replay(daemon, talk_file, tmp_path):
     cli("send", talk_file, "--ingest", daemon.ingest, "--speed", 0, "--speakers", 3)
     cli("replay", talk_file, "--events", tmp_path, "--speakers", 3)
     watched, replayed = watcher.communicate(timeout=60)[0], (tmp_path / "talk.jsonl").read_text()
-    finals = [[line for line in text.splitlines() if json.loads(line)["type"] == "final"] for text in (watched, replayed)]
+    finals = [
+        [line for line in text.splitlines() if json.loads(line)["type"] == "final"] for text in (watched, replayed)
+    ]
     assert finals[0] == finals[1] != []
     assert watcher.returncode == 0
 
@@ -48,7 +50,12 @@ def test_a_client_written_from_the_protocol_page(daemon):
         assert opened == {"v": 1, "type": "opened", "stream": "raw", "id": 7, "offset": 0, "window": 10 * RATE}
         for offset in (0, 3 * RATE, RATE, 5 * RATE):  # With repeats, as after a reconnection.
             client.send("audio", **own, offset=offset, samples=samples[offset : offset + 4 * RATE].tobytes())
-        assert client.ask("end", **own, offset=len(samples)) == {"v": 1, "type": "ended", "stream": "raw", "offset": len(samples)}
+        assert client.ask("end", **own, offset=len(samples)) == {
+            "v": 1,
+            "type": "ended",
+            "stream": "raw",
+            "offset": len(samples),
+        }
         assert client.ask("open", **own, sample_rate=RATE, resume=True)["type"] == "ended"
     assert lasting(daemon.events("raw")) == lasting(run(samples, stream="raw"))
 
@@ -89,11 +96,16 @@ import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from lcm_stream import Diarizer
 from lcm_stream.clients.cli.main import main
 sound = Diarizer.{method}
-Diarizer.{method} = lambda self, *rest: 1 / 0 if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
+def faulty(self, *rest):
+    return 1 / 0 if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
+Diarizer.{method} = faulty
 if __name__ == "__main__":
     main()
 """)
-    with Daemon("--workers", 1, command=[sys.executable, tmp_path / "faulty.py"]) as daemon, daemon.subscriber("bad") as subscriber:
+    with (
+        Daemon("--workers", 1, command=[sys.executable, tmp_path / "faulty.py"]) as daemon,
+        daemon.subscriber("bad") as subscriber,
+    ):
         with daemon.sender("talk") as good:
             good.send(conversation()[: 20 * RATE])
             with pytest.raises(LcmStreamError, match="ZeroDivisionError"), daemon.sender("bad") as bad:

@@ -1,5 +1,7 @@
 """The promises of the streaming engine."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import soxr
@@ -84,7 +86,7 @@ def test_a_blip_on_a_blocks_edge_leaves_no_hole_and_no_double_label(offset, leng
     events = run(samples)
     assert_tiles(events, len(samples) / RATE)
     turns = turns_of(events)
-    assert all(before.end <= after.start for before, after in zip(turns, turns[1:], strict=False))
+    assert all(before.end <= after.start for before, after in pairwise(turns))
 
 
 @pytest.mark.parametrize(
@@ -188,7 +190,9 @@ def test_a_restored_stream_goes_on_exactly(cut, model):
     assert second.push(samples[cut:]) + second.flush() == first.push(samples[cut:]) + first.flush()
 
 
-@pytest.mark.parametrize(("change", "cause"), [({"version": 99}, "version 99"), ({"model": "x"}, "begun with"), ({"cutter": 1}, "damaged")])
+@pytest.mark.parametrize(
+    ("change", "cause"), [({"version": 99}, "version 99"), ({"model": "x"}, "begun with"), ({"cutter": 1}, "damaged")]
+)
 def test_a_checkpoint_that_does_not_fit_is_refused(change, cause):
     with pytest.raises(LcmStreamError, match=cause):
         Diarizer.restore(pack_state(unpack_state(Diarizer().checkpoint()) | change))

@@ -44,8 +44,8 @@ def test_blocks_equal_the_whole_resampled(rate):
 
 
 def test_plp_is_the_cepstrum_of_the_all_pole_model():
-    plp, spectra = Plp(24, 12), power_spectra(voice("slt")[RATE : RATE + 2000])
-    for found, bands in zip(plp(spectra), plp.auditory_spectra(spectra), strict=True):
+    plp, spectra = Plp(24, 12), power_spectra(voice("slt")[RATE : RATE + 2000], 1)
+    for found, bands in zip(plp(spectra), plp.auditory_spectra(spectra).T, strict=True):
         lags = np.array([bands @ np.cos(np.pi * lag * (np.arange(24) + 0.5) / 24) for lag in range(13)])
         predictor, cepstra = solve_toeplitz(lags[:-1], lags[1:]), []
         for n in range(1, 13):
@@ -58,14 +58,26 @@ def test_streamed_features_equal_the_whole():
     front_end = model.front_end("model", lambda features, _: seen.append(features))
     for block in np.split(samples, 4):
         front_end.push(block)
-    whole = Features(model.shape).whole(power_spectra(np.pad(samples, (OVERHANG, 0))))
-    assert np.allclose(np.concatenate(seen)[DELTA_REACH:], whole[:-DELTA_REACH], atol=2e-3)
+    streamed = np.concatenate([np.delete(rows, 12, axis=0) for rows in seen[1:]])  # The middle row is in both segments.
+    whole = Features(model.shape).whole(power_spectra(np.pad(samples, (OVERHANG, 0)), model.shape.stride))
+    assert np.allclose(streamed[DELTA_REACH:], whole[:-DELTA_REACH], atol=2e-3)
+
+
+def test_spectra_are_those_of_windowed_frames():
+    samples = voice("rms")[RATE : RATE + 1200]
+    frames = [samples[start : start + 400] for start in (160, 480, 800)]
+    plain = [np.abs(np.fft.rfft((frame - frame.mean()) * np.hamming(400), 512)) ** 2 / 512 for frame in frames]
+    assert np.allclose(power_spectra(samples, 2), plain, rtol=1e-3, atol=1e-9)
 
 
 def test_statistics_and_ivectors_follow_their_equations():
     rng = np.random.default_rng(0)
     weights, means, variances = rng.dirichlet(np.ones(4)), rng.standard_normal((4, 3)), rng.uniform(0.5, 2, (4, 3))
-    frames, shares, matrix = rng.standard_normal((50, 3), np.float32), rng.random((1, 50), np.float32), rng.normal(0, 0.3, (12, 5))
+    frames, shares, matrix = (
+        rng.standard_normal((50, 3), np.float32),
+        rng.random((1, 50), np.float32),
+        rng.normal(0, 0.3, (12, 5)),
+    )
 
     gamma = np.array([weights * norm.pdf(frame, means, np.sqrt(variances)).prod(axis=1) for frame in frames])
     gamma *= shares.T / gamma.sum(axis=1, keepdims=True)

@@ -75,7 +75,7 @@ def test_one_round_is_the_papers_update():
     statistics = np.column_stack([rng.random((9, 4)), np.full(9, 0.25)])
     q, scores, seen = rng.dirichlet(np.ones(3) * 5, 9), rng.standard_normal((9, 3)), []
     lcm = Lcm([lambda _, speakers: seen.append(speakers) or scores], 0, 0, memory=1, smoothed=False)
-    updated = lcm.run(Segments(statistics, statistics, np.zeros(9)), q, rounds=1)
+    updated = lcm.run(Segments(statistics, statistics, np.ones((9, 1)), np.zeros(9)), q, rounds=1)
     assert np.allclose(seen[0], [sum(q[m, s] * statistics[m] for m in range(9)) for s in range(3)])
     assert np.allclose(updated, q * np.exp(scores) / (q * np.exp(scores)).sum(axis=1, keepdims=True), atol=1e-3)
 
@@ -83,7 +83,9 @@ def test_one_round_is_the_papers_update():
 def test_a_zero_in_q_can_return_and_scorers_take_turns():
     statistics, calls = np.full((4, 2), 0.25), []
     scorers = [lambda *_, name=name: calls.append(name) or np.tile([0.0, 4.0], (4, 1)) for name in ("plda", "svm")]
-    q = Lcm(scorers, 0, 0, memory=1, smoothed=True).run(Segments(statistics, statistics, np.full(4, 0.02)), np.eye(2)[[0] * 4], 4)
+    q = Lcm(scorers, 0, 0, memory=1, smoothed=True).run(
+        Segments(statistics, statistics, np.ones((4, 1)), np.full(4, 0.02)), np.eye(2)[[0] * 4], 4
+    )
     assert calls == ["plda", "svm"] * 2
     assert (q[:, 1] > 0.9).all()
 

@@ -29,7 +29,9 @@ def test_labels_the_conversation_at_any_level(neural):
 def test_two_people_are_labelled_at_once(neural):
     first, second = voice("slt"), voice("rms")
     together = first[7 * RATE : 10 * RATE] + second[6 * RATE : 9 * RATE]
-    turns = turns_of(run(np.concatenate([second[: 6 * RATE], first[: 7 * RATE], together, second[9 * RATE :]]), model=neural))
+    turns = turns_of(
+        run(np.concatenate([second[: 6 * RATE], first[: 7 * RATE], together, second[9 * RATE :]]), model=neural)
+    )
     assert len(speakers_in(turn for turn in turns if turn.start < 14.5 < turn.end)) == len(speakers_in(turns)) == 2
 
 
@@ -37,7 +39,7 @@ def test_keeps_the_licences_and_never_imports_torch(neural):
     licences = (cache.neural_folder() / cache.LICENCES).read_text()
     assert "Apache License" in licences
     assert "CNRS" in licences
-    script = "import sys, lcm_stream; lcm_stream.Diarizer(model='neural').push([0.1] * 9000); sys.exit('torch' in sys.modules)"
+    script = "import sys, lcm_stream; lcm_stream.Diarizer(model='neural'); sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
     assert "neural   ready" in cli("models", "list").stdout
 

@@ -53,7 +53,9 @@ def test_the_priors_are_the_papers():
     assert np.allclose(starts.hard_prior(labels)[3], [0.15, 0.7, 0.15])
     soft = starts.soft_prior(labels, np.array([[0.0, 1], [0.2, 1], [2.8, 1], [9, 1], [4, 1], [6, 1]]))
     near = 0.5 * ((np.exp(-((1 / 1.8) ** 10)) - np.exp(-1)) / (1 - np.exp(-1)) + 1)
-    assert np.allclose(soft[[0, 2, 3]], [[near, (1 - near) / 2, (1 - near) / 2], [0.5, 0.25, 0.25], [0, 1, 0]], atol=1e-6)
+    assert np.allclose(
+        soft[[0, 2, 3]], [[near, (1 - near) / 2, (1 - near) / 2], [0.5, 0.25, 0.25], [0, 1, 0]], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -79,6 +81,8 @@ def test_delta_bic_follows_its_equation():
     rng = np.random.default_rng(0)
     frames = np.vstack([rng.normal(0, 1, (200, 19)), rng.normal(1, 2, (200, 19))]).astype(np.float32)
     first, second = bic.gaussian_statistics(frames, np.full((2, 200), 0.01))
-    costs = [len(part) / 2 * np.linalg.slogdet(np.cov(part.T, bias=True))[1] for part in (frames, frames[:200], frames[200:])]
+    costs = [
+        len(part) / 2 * np.linalg.slogdet(np.cov(part.T, bias=True))[1] for part in (frames, frames[:200], frames[200:])
+    ]
     expected = costs[0] - costs[1] - costs[2] - 1.5 * (19 + 190) / 2 * np.log(400)
     assert bic.delta_bic(first, second, 1.5) == pytest.approx(expected, abs=1)

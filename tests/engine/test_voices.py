@@ -50,7 +50,11 @@ def test_a_speaker_named_in_a_meeting_is_known_in_the_next(tmp_path, model):
     assert (named.speaker, named.change, named.name) == ("S2", "named", "Bo")
     diarizer.save_voice("S2", "Bo", tmp_path)
     assert turns_of(run(voice("rms")[6 * RATE :], model=model, voices=tmp_path))[0].name == "Bo"
-    for speaker, name, cause in (("S9", "Al", "no speaker"), ("S1", "a\x1b[2J", "control"), ("S1", "x" * 129, "at most")):
+    for speaker, name, cause in (
+        ("S9", "Al", "no speaker"),
+        ("S1", "a\x1b[2J", "control"),
+        ("S1", "x" * 129, "at most"),
+    ):
         with pytest.raises(LcmStreamError, match=cause):
             diarizer.name_speaker(speaker, name)
 
@@ -67,7 +71,10 @@ def test_voices_are_private_listed_added_to_and_deleted(voices, clips, tmp_path)
     assert "Zoë" in refused("voices", "delete", "Nobody", "--voices", folder)
 
 
-@pytest.mark.parametrize(("change", "cause"), [({"model": "other"}, "belongs to the model other"), ({"version": 2}, "version 2"), ({"takes": [1]}, "damaged")])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"model": "other"}, "belongs to the model other"), ({"version": 2}, "version 2"), ({"takes": [1]}, "damaged")],
+)
 def test_a_voice_that_does_not_fit_is_refused(change, cause, voices, tmp_path):
     path = next(voices.iterdir())
     (tmp_path / path.name).write_text(json.dumps(json.loads(path.read_text()) | change))

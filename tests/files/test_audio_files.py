@@ -56,7 +56,9 @@ def test_coarse_audio_is_still_labelled(rate, subtype, tmp_path):
     assert der(turns_in(save(tmp_path / "a.wav", rate, subtype))) < 15
 
 
-@pytest.mark.parametrize(("name", "codec"), [("a.m4a", "aac"), ("a.mp4", "aac"), ("a.webm", "libopus"), ("a.opus", "libopus")])
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.m4a", "aac"), ("a.mp4", "aac"), ("a.webm", "libopus"), ("a.opus", "libopus")]
+)
 def test_what_phones_and_meeting_programs_save(name, codec, tmp_path, talk_events):
     path = encode(tmp_path / name, codec, video=name == "a.mp4").rename(tmp_path / "named wrongly.wav")
     assert der(turns_in(path), turns_of(talk_events)) < 3
@@ -65,7 +67,9 @@ def test_what_phones_and_meeting_programs_save(name, codec, tmp_path, talk_event
 @pytest.mark.parametrize("stated", [0, 32_000])
 def test_a_killed_recorders_header(stated, tmp_path):
     whole = save(tmp_path / "whole.wav")
-    (tmp_path / "killed.wav").write_bytes(b"RIFF\0\0\0\0" + whole.read_bytes()[8:40] + stated.to_bytes(4, "little") + whole.read_bytes()[44:])
+    (tmp_path / "killed.wav").write_bytes(
+        b"RIFF\0\0\0\0" + whole.read_bytes()[8:40] + stated.to_bytes(4, "little") + whole.read_bytes()[44:]
+    )
     with pytest.warns(LcmStreamWarning, match="recorder"):
         assert np.array_equal(read_mono(tmp_path / "killed.wav"), read_mono(whole))
 
@@ -108,7 +112,10 @@ def test_standard_input(kind, tmp_path):
         (lambda path: path.mkdir(), "directory"),
         (lambda path: path.write_text("Minutes of the meeting\n" * 99), "not audio"),
         (lambda path: path.write_bytes(b"RIFF\0\0\0\0WAVEfmt "), "not audio"),
-        (lambda path: path.write_text(f"ffconcat version 1.0\nfile {save(path.with_name('b.wav')).name}\n"), "not audio"),
+        (
+            lambda path: path.write_text(f"ffconcat version 1.0\nfile {save(path.with_name('b.wav')).name}\n"),
+            "not audio",
+        ),
         (lambda path: encode(path, None, video=True), "no audio track"),
         (lambda path: path.write_bytes(encode(path, "aac").read_bytes()[:50_000]), "cut off"),
         (lambda path: soundfile.write(path, np.zeros(9), 100, format="WAV"), "sample rate"),

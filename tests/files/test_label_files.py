@@ -57,7 +57,10 @@ def test_json_and_csv(tmp_path):
 
 def test_subtitles(tmp_path):
     captions = webvtt.read(written("vtt", tmp_path))
-    assert [(caption.start, html.unescape(caption.voice)) for caption in captions][::2] == [("00:00:00.500", NAME), ("01:01:40.000", NAME)]
+    assert [(caption.start, html.unescape(caption.voice)) for caption in captions][::2] == [
+        ("00:00:00.500", NAME),
+        ("01:01:40.000", NAME),
+    ]
     subtitles = list(srt.parse(written("srt", tmp_path).read_text()))
     assert [(cue.start.total_seconds(), cue.end.total_seconds()) for cue in subtitles] == SPANS
     assert not set("<>{}\\") & set(subtitles[0].content)
@@ -65,7 +68,9 @@ def test_subtitles(tmp_path):
 
 def test_audacity_and_praat(tmp_path):
     rows = [line.split("\t") for line in written("audacity", tmp_path).read_text().splitlines()]
-    assert [(float(start), float(end), label) for start, end, label in rows] == [(t.start, t.end, t.name or "S2") for t in TURNS]
+    assert [(float(start), float(end), label) for start, end, label in rows] == [
+        (t.start, t.end, t.name or "S2") for t in TURNS
+    ]
     grid = textgrid.openTextgrid(str(written("textgrid", tmp_path)), includeEmptyIntervals=False)
     assert [[tuple(entry) for entry in tier.entries] for tier in grid.tiers] == [
         [(0.5, 2.0, NAME), (3700.0, 3701.125, NAME)],
@@ -110,7 +115,10 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         assert [turn.speaker for turn in read_labels(tmp_path / "a.rttm").turns] == ["Zoë", "Bo Lee"]
 
 
-@pytest.mark.parametrize(("old", "new"), [("2.25", "soon"), ("2.25", "nan"), ("1.00", "-1"), ("call 1 2", "my call 1 2"), (" Bo <NA> <NA>", "")])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("2.25", "soon"), ("2.25", "nan"), ("1.00", "-1"), ("call 1 2", "my call 1 2"), (" Bo <NA> <NA>", "")],
+)
 def test_a_bad_line_is_named(old, new):
     with pytest.raises(LcmStreamError, match=r"a\.rttm, line 2"):
         parse_rttm(CLEAN.replace(old, new), "a.rttm")

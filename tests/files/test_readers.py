@@ -16,7 +16,9 @@ from lcm_stream.wire.encoding import event_from_map, pack_event, unpack_map
 from tests.support.readers import OPEN, READERS, model_header, read_model_header, survives
 
 scalars = st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text(max_size=5)
-values = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3))
+values = st.recursive(
+    scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3)
+)
 
 
 @pytest.mark.parametrize("name", READERS)

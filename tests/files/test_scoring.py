@@ -24,7 +24,9 @@ labellings = st.lists(st.builds(lambda span, who: Turn(*span, who), spans, st.sa
 def test_der_agrees_with_pyannote(reference, output, uem, collar):
     scored = Timeline([Segment(*span) for span in uem or [(0, 99)]]).support()
     metric = DiarizationErrorRate(collar=2 * collar)
-    theirs = metric(to_annotation(reference).support(1e-3), to_annotation(output).support(1e-3), uem=scored, detailed=True)
+    theirs = metric(
+        to_annotation(reference).support(1e-3), to_annotation(output).support(1e-3), uem=scored, detailed=True
+    )
     ours = diarization_errors(reference, output, uem, collar)
     expected = [theirs[key] for key in ("total", "missed detection", "false alarm", "confusion")]
     assert [ours.speech, ours.miss, ours.false_alarm, ours.confusion] == pytest.approx(expected)

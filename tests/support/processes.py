@@ -72,7 +72,8 @@ class Daemon:
         self.process = subprocess.Popen(command, stderr=self._log, **self._options)
         pattern = re.compile(r"ready: ingest (\S+) publish (\S+)\n")
         wait_for(lambda: pattern.search(self.log) or self.process.poll() is not None)
-        assert (ready := pattern.search(self.log)), self.log
+        ready = pattern.search(self.log)
+        assert ready, self.log
         self.ingest, self.publish = ready.groups()
 
     @property

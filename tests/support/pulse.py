@@ -9,7 +9,11 @@ from tests.support.processes import wait_for
 class VirtualMicrophone:
     def __init__(self, home):
         self._socket = home / "pulse"
-        self.environment = os.environ | {"HOME": str(home), "XDG_RUNTIME_DIR": str(home), "PULSE_SERVER": f"unix:{self._socket}"}
+        self.environment = os.environ | {
+            "HOME": str(home),
+            "XDG_RUNTIME_DIR": str(home),
+            "PULSE_SERVER": f"unix:{self._socket}",
+        }
         (home / ".asoundrc").write_text("pcm.!default { type pulse }\nctl.!default { type pulse }\n")
 
     def plug_in(self):

@@ -23,14 +23,24 @@ from lcm_stream.speech.learned import Perceptron
 from lcm_stream.wire.encoding import event_from_map, pack_event, unpack_map
 from lcm_stream.wire.requests import parse_request
 
-OPEN = {"v": 1, "type": "open", "stream": "a", "token": "t", "sample_rate": 8000, "channels": 1, "settings": {"latency": 2}}
+OPEN = {
+    "v": 1,
+    "type": "open",
+    "stream": "a",
+    "token": "t",
+    "sample_rate": 8000,
+    "channels": 1,
+    "settings": {"latency": 2},
+}
 
 
 @cache
 def tiny_model():
     ubm, ones = Ubm(np.ones(1), np.zeros((1, 2)), np.ones((1, 2))), np.ones((3, 2), np.float32)
     detector = Perceptron(((np.zeros((CUES, 2), np.float32), np.ones(2, np.float32)),))
-    return model_bytes(IvectorModel(FeatureShape(2, 4, 1, 1, False), ubm, ones[:2], Extractor(ubm.densities, ones), detector, {}))
+    return model_bytes(
+        IvectorModel(FeatureShape(2, 4, 1, 1, False), ubm, ones[:2], Extractor(ubm.densities, ones), detector, {})
+    )
 
 
 def model_header():

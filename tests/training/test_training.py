@@ -61,7 +61,9 @@ def test_the_shipped_model_is_small_and_credits_its_data():
 
 def test_a_manifest_as_a_spreadsheet_saves_it(corpus):
     rows = [f'{path.parent.name};"{path.parent.name}\\{path.name}";' for path in sorted(corpus.glob("*/*"))]
-    (corpus / "list.csv").write_bytes("\r\n".join(["My corpus;;", "Speaker;Path;Note", *rows, ";;"]).encode("utf-8-sig"))
+    (corpus / "list.csv").write_bytes(
+        "\r\n".join(["My corpus;;", "Speaker;Path;Note", *rows, ";;"]).encode("utf-8-sig")
+    )
     assert read_corpus(corpus / "list.csv") == read_corpus(corpus)
     (corpus / "bad.tsv").write_text("speaker\tpath\nann\tgone.wav\n")
     with pytest.raises(LcmStreamError, match="line 2: there is no file"):
@@ -76,7 +78,10 @@ def test_too_little_is_refused_with_advice(corpus, tmp_path):
 def test_the_background_model_is_as_likely_as_scikit_learns():
     rng = np.random.default_rng(0)
     frames = (rng.normal(0, 4, (4, 3))[rng.integers(4, size=4000)] + rng.standard_normal((4000, 3))).astype(np.float32)
-    ubm, theirs = train_ubm(frames, 6, rng, lambda _: None), GaussianMixture(6, covariance_type="diag", random_state=0).fit(frames)
+    ubm, theirs = (
+        train_ubm(frames, 6, rng, lambda _: None),
+        GaussianMixture(6, covariance_type="diag", random_state=0).fit(frames),
+    )
     best = theirs.score(frames)
     theirs.weights_, theirs.means_, theirs.precisions_cholesky_ = ubm.weights, ubm.means, ubm.variances**-0.5
     assert theirs.score(frames) > best - 0.05
@@ -96,7 +101,10 @@ def test_em_recovers_a_planted_subspace(tmp_path):
 def test_the_plda_centres_whitens_and_keeps_what_tells_voices_apart(tmp_path):
     rng, voices = np.random.default_rng(0), np.arange(800) // 8
     windows = rng.normal(3, [1, 9, 5], (800, WINDOW_FRAMES, 3)) + (rng.standard_normal((100, 1, 3)) * [1, 0, 0])[voices]
-    shard, plain = shard_of(tmp_path, windows, voices), Extractor(np.zeros((1, 7), np.float32), np.eye(4, 3, dtype=np.float32))
+    shard, plain = (
+        shard_of(tmp_path, windows, voices),
+        Extractor(np.zeros((1, 7), np.float32), np.eye(4, 3, dtype=np.float32)),
+    )
     vectors = plda.window_vectors(plda.fold_plda(plain, plda.scatter(plain, [shard]), 2), shard.windows())
     by_voice = vectors.reshape(100, 8, 2)
     assert np.allclose(vectors.mean(axis=0), 0, atol=1e-3)
@@ -121,13 +129,21 @@ def test_gradients_match_finite_differences():
 
     for index, gradient in enumerate(evaluate(*parts)[1]):
         step = rng.normal(0, 1e-3, gradient.shape).astype(np.float32)
-        up, down = (evaluate(*(part + sign * step if i == index else part for i, part in enumerate(parts)))[0] for sign in (1, -1))
+        up, down = (
+            evaluate(*(part + sign * step if i == index else part for i, part in enumerate(parts)))[0]
+            for sign in (1, -1)
+        )
         assert (up - down) / 2 == pytest.approx(float((gradient * step).sum()), rel=0.03, abs=1e-5)
 
 
 def test_standardising_features_leaves_the_extractor_the_same():
     rng = np.random.default_rng(0)
     extractor = Extractor(rng.normal(0, 0.3, (3, 5)).astype("f4"), rng.standard_normal((9, 4), "f4"))
-    features, weights, centre, spread = rng.standard_normal((20, 2), "f4"), rng.random((2, 10), "f4"), np.array([1, -2]), np.array([0.5, 3])
+    features, weights, centre, spread = (
+        rng.standard_normal((20, 2), "f4"),
+        rng.random((2, 10), "f4"),
+        np.array([1, -2]),
+        np.array([0.5, 3]),
+    )
     moved = reparametrised(extractor, centre, spread).statistics((features - centre) / spread, weights)
     assert np.allclose(moved, extractor.statistics(features, weights), atol=1e-4)

@@ -1,0 +1,78 @@
+"""CPU, memory, start-up and block times of each model and of diart, in one run, for docs/performance.md.
+
+It needs the neural model. The first run installs diart, which is several GB.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from benchmarks.data import meetings
+from benchmarks.diart_setup import OFFLINE, prepare_diart
+from benchmarks.report import machine, publish, table
+from benchmarks.stages import stage_table
+from lcm_stream.clock import SAMPLE_RATE
+
+RUNNERS = Path(__file__).with_name("runners")
+RECORDING = "ami_ES2002a_0120"
+
+
+def measure(*command: str | Path) -> dict[str, Any]:
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | OFFLINE) as process:
+        lines = process.stdout or iter(())
+        start_up = next((time.perf_counter() - began for line in lines if line == "ready\n"), None)
+        output = list(lines)
+    if process.returncode or start_up is None:
+        raise SystemExit(f"{command[1]} failed")
+    return json.loads(output[-1]) | {"start_up": start_up}
+
+
+def main() -> None:
+    python, networks = prepare_diart()
+    meeting = next(meeting for meeting in meetings("real") if meeting.name == RECORDING)
+    own = (sys.executable, RUNNERS / "own_runner.py")
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(wav := Path(folder) / "meeting.wav", meeting.samples(), SAMPLE_RATE)
+        results = {
+            "diart": measure(python, "-W", "ignore", RUNNERS / "diart_runner.py", networks, meeting.path),
+            "i-vector": measure(*own, "default", meeting.path),
+            "i-vector, from WAV": measure(*own, "default", wav),
+            "neural": measure(*own, "neural", meeting.path),
+        }
+    rows = [
+        [
+            name,
+            f"{result['cpu']:.2g}",
+            f"{results['diart']['cpu'] / result['cpu']:.3g}",
+            f"{1 / result['cpu']:.0f}",
+            f"{result['megabytes']:.0f}",
+            f"{result['start_up']:.2f}",
+            *(1000 * np.percentile(result["blocks"], [50, 99])),
+        ]
+        for name, result in results.items()
+    ]
+    header = [
+        "System",
+        "CPU s a second",
+        "times less than diart",
+        "times real time",
+        "peak MB",
+        "start-up s",
+        "median ms a block",
+        "99th percentile",
+    ]
+    publish("performance.md", "cost", f"{table(header, rows)}\n\nOn {machine()}.")
+    publish("performance.md", "stages", stage_table(meeting.samples()))
+
+
+if __name__ == "__main__":
+    main()

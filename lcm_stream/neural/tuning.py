@@ -1,0 +1,44 @@
+"""The LCM's constants for CAM++ and segmentation-3.0. docs/accuracy.md says how they were chosen."""
+
+from dataclasses import replace
+
+from lcm_stream.lcm.plda import Plda
+from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.speech.bursts import SpeechRules
+
+NEURAL_TUNING = Tuning(
+    speech=SpeechRules(
+        threshold=0.62,
+        least_speech=0.031,
+        padding=0.0,
+        own_pause=0.81,
+        shared_pause=0.21,
+        open_pause=0.49,
+        overlap_threshold=0.59,
+    ),
+    plda=Plda(
+        within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0
+    ),
+    relativity=0.5,
+    usual_distance=1.6,
+    purity=4.7,
+    kappa=0.9,
+    familiarity=0.2,
+    data_window=0.5,
+    mean_turn=18.0,
+    pause_switch=0.03,
+    heard_switch=0.45,
+    birth=0.5,
+    onset=1.3,
+    doubt=1.3,
+    confirmation=0.5,
+    confirmation_seconds=1.2,
+    caution=1.5,
+    crowd=1.0,
+    merge=-0.92,
+    split=0.82,
+    confidence=(0, 0.3, 0.5, 0.2, 0.6),
+    naming=0.6,
+)
+
+NEURAL_OFFLINE_TUNING = replace(NEURAL_TUNING, method="hybrid")
