@@ -79,6 +79,7 @@ class _Place:
     """How far one stream has been delivered."""
 
     run: str
+    run_on_socket: str  # A snapshot can get ahead of events of an earlier run that are still queued.
     seq: int = 0
     ended: bool = False
     last_seen: float = field(default_factory=time.monotonic)
@@ -114,7 +115,7 @@ class _Feed:
             yield from self._take_status(event)
         elif isinstance(event, Error):
             yield event
-        elif place := self.places.get(event.stream):
+        elif (place := self.places.get(event.stream)) and place.run == place.run_on_socket:
             # After an end, a low number belongs to a new run whose first status was dropped.
             if event.seq == place.seq + 1 and (event.type == "speaker" or not place.ended):
                 yield self._deliver(place, event)
@@ -127,18 +128,19 @@ class _Feed:
             self.ingest = ingest
             self._hang_up()
         if status.stream not in self.places:
-            self._begin(status.stream, status.run)
+            self._begin(status.stream, status.run, status.run)
         place = self.places[status.stream]
+        place.run_on_socket = status.run
         if place.run == status.run:
             place.last_seen = time.monotonic()
             yield status
         if place.run != status.run or place.seq < status.seq:
             yield from self._catch_up(status.stream)
 
-    def _begin(self, stream: str, run: str) -> _Place:
+    def _begin(self, stream: str, run: str, run_on_socket: str) -> _Place:
         if len(self.places) > _REMEMBERED_STREAMS:
             self.places.pop(next((name for name, place in self.places.items() if place.ended), stream), None)
-        place = self.places[stream] = _Place(run)
+        place = self.places[stream] = _Place(run, run_on_socket)
         return place
 
     def _deliver(self, place: _Place, event: Event) -> Event:
@@ -171,7 +173,7 @@ class _Feed:
                 raise LcmStreamError("a snapshot came without its status", "bad_message")
             if status.run != place.run:
                 yield from self._give_up(stream)
-                place = self._begin(stream, status.run)
+                place = self._begin(stream, status.run, place.run_on_socket)
                 yield status
             for event in filter(None, map(event_from_map, page["events"])):
                 yield self._deliver(place, event)

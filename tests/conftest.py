@@ -12,13 +12,14 @@ from hypothesis import settings
 
 pytest.register_assert_rewrite("tests.support")
 
+from benchmarks.data import DATA
 from tests.support.audio import RATE, conversation, run
 from tests.support.processes import Daemon, cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from lcm_stream.speech.bursts import stretches
 
 _NEARBY_SEGMENTS = 6
 _NEARBY_WEIGHT = 0.6  # Overlap mostly comes where one turn gives way to the next.
+_TALKATIVE_WEIGHT = 0.07
 _LEAST_FRAMES = 8
 
 
@@ -28,7 +29,7 @@ def second_pieces(
         low, high = start // SEGMENT_FRAMES, (end - 1) // SEGMENT_FRAMES + 1
         likeness = voices @ mean_vectors(statistics[low:high].sum(axis=0))
         nearby = q[max(0, low - _NEARBY_SEGMENTS) : high + _NEARBY_SEGMENTS].max(axis=0)
-        fit = likeness + _NEARBY_WEIGHT * nearby + 0.02 * np.log(speakers[:, -1] + 1)
+        fit = likeness + _NEARBY_WEIGHT * nearby + _TALKATIVE_WEIGHT * np.log(speakers[:, -1] + 1)
         best, runner_up = np.argsort(np.where(present, -fit, np.inf))[:2].tolist()
         for piece in first:
             if piece.start < end and piece.end > start:

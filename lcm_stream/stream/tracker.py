@@ -18,7 +18,8 @@ from lcm_stream.stream.speakers import Speakers
 
 _RECENT = to_segments(6)  # At the least, this much is re-estimated at every block,
 _REVIEWED = to_segments(120)  # and this much,
-_REVIEW_PERIOD = to_segments(5)  # this often.
+_REVIEW_PERIOD = to_segments(5)  # this often;
+_YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when that is cheap and matters most.
 _NEWCOMER_SEGMENTS = (3, 4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.
 _LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _CROWDED = 4
@@ -58,7 +59,8 @@ class Tracker(Stateful):
                 self._estimate(self._recent)
             if not all(speakers.confirmed):
                 self._judge_speakers()
-        if (context.first + context.length) % _REVIEW_PERIOD == 0:
+        heard = context.first + context.length
+        if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
             self.review(max(0, context.length - max(_REVIEWED, self._reach)), everyone=False)
 
     def review(self, start: int, everyone: bool = True) -> None:
