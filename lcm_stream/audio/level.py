@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lcm_stream.arrays import Floats
 from lcm_stream.state import Stateful
 
@@ -17,7 +19,7 @@ class LevelMeter(Stateful):
 
     def push(self, block: Floats) -> None:
         some = block[::8]
-        centred = some - some.sum() / len(some)
+        centred = some - np.add.reduce(some) / len(some)
         self.level = round(max(SILENT_DB, 10 * math.log10(float(centred.dot(centred)) / len(some) + 1e-30)), 1)
         self.loudest = max(self.loudest, self.level)
 

@@ -51,7 +51,7 @@ class IvectorFrontEnd(FrontEnd):
         spectra, spacing = power_spectra(samples, self._stride), DETECTOR_STRIDE // self._stride
         speech = self._detector.push(spectra[spacing - 1 :: spacing])
         chances = speech[self._their_frames]
-        if chances.max() <= _NO_WEIGHT:
+        if np.maximum.reduce(chances, None) <= _NO_WEIGHT:
             self._statics = self._statics[:0]
             return Observation(self._silence, speech)
 

@@ -19,7 +19,7 @@ def moments(features: Floats) -> Floats:
 def posteriors(densities: Floats, powers: Floats) -> Floats:
     """Each component's share of each frame, (component, frame): the paper's gamma."""
     shares = densities @ powers.T
-    shares -= shares.max(axis=0)
+    shares -= np.maximum.reduce(shares)
     np.exp(np.maximum(shares, _NEGLIGIBLE, out=shares), out=shares)
     shares /= np.add.reduce(shares, axis=0)
     return shares

@@ -1,5 +1,7 @@
 """HMM smoothing: speakers tend to go on speaking."""
 
+from functools import cache
+
 import numpy as np
 
 from lcm_stream.arrays import Floats
@@ -7,6 +9,7 @@ from lcm_stream.arrays import Floats
 # Over this many segments the recursions cannot underflow, since every step keeps at least _LEAST_JUMP.
 _STRETCH = 24
 _LEAST_JUMP = 1e-6
+_KEPT_STRETCHES = 32  # Of matrices, for the way back; a long recording's would fill the memory.
 
 
 def forward_backward(emissions: Floats, switch: Floats, before: Floats) -> Floats:
@@ -17,23 +20,31 @@ def forward_backward(emissions: Floats, switch: Floats, before: Floats) -> Float
     """
     count, speakers = emissions.shape
     jump = np.minimum(np.maximum(switch.astype(np.float64) / (speakers - 1), _LEAST_JUMP), 1 / speakers)[:, None, None]
-    departures = 1 - speakers * np.eye(speakers)
+    staying, leaving = _transition_parts(speakers)
+
+    made: dict[int, list[Floats]] = {}
 
     def steps(start: int) -> list[Floats]:
-        rows = slice(start, start + _STRETCH)
-        return list((np.eye(speakers) + jump[rows] * departures) * emissions[rows, None])
+        if start not in made:
+            if len(made) >= _KEPT_STRETCHES:
+                made.clear()
+            rows = slice(start, start + _STRETCH)
+            made[start] = list((staying + jump[rows] * leaving) * emissions[rows, None])
+        return made[start]
 
-    starts = range(0, count, _STRETCH)
-    forward, backward = [], []
-    alpha = before
+    starts, ones = range(0, count, _STRETCH), np.ones(speakers)
+    forward, backward = [], [ones]
+    alpha, beta = before, ones
     for start in starts:
-        alpha, latest = alpha / alpha.sum(), steps(start)
-        forward += [alpha := alpha.dot(step) for step in latest]
-    beta = np.ones(speakers)
+        alpha = alpha / alpha.dot(ones)
+        forward += [alpha := alpha.dot(step) for step in steps(start)]
     for start in reversed(starts):
-        backward += [beta := step.dot(beta) for step in reversed(latest if start == starts[-1] else steps(start))]
-        beta = beta / beta.sum()
-    posteriors = np.concatenate(forward).reshape(count, speakers)
-    if count > 1:
-        posteriors[:-1] *= np.concatenate(backward[-2::-1]).reshape(-1, speakers)
-    return posteriors / np.add.reduce(posteriors, axis=1, keepdims=True)
+        beta = beta / beta.dot(ones)
+        backward += [beta := step.dot(beta) for step in reversed(steps(start))]
+    posteriors = (np.concatenate(forward) * np.concatenate(backward[-2::-1])).reshape(count, speakers)
+    return posteriors / posteriors.dot(ones)[:, None]
+
+
+@cache
+def _transition_parts(speakers: int) -> tuple[Floats, Floats]:
+    return np.eye(speakers), 1 - speakers * np.eye(speakers)

@@ -12,7 +12,7 @@ from lcm_stream.lcm.windows import score_window
 # From segments' windowed statistics and speakers' summed statistics to log scores, (segment, speaker).
 Scorer = Callable[[Floats, Floats], Floats]
 
-_LEAST_Q = 1e-4  # The update multiplies by the old Q, so a zero would never return.
+_LEAST_Q = 0.05  # The update multiplies by the old Q, so a zero would never return.
 _WIDEST_SCORE = 30.0
 
 
@@ -57,7 +57,7 @@ class Lcm:
         if self.score_window or self.memory:
             chances /= chances.max(axis=1, keepdims=True)
         if self.smoothed:
-            return forward_backward(chances, segments.switch, before + _LEAST_Q).astype(np.float32)
+            return forward_backward(chances, segments.switch, before + 1e-4).astype(np.float32)
         return _hold_through_silence(chances / chances.sum(axis=1, keepdims=True), spoken[:, 0])
 
 

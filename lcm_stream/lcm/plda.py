@@ -55,10 +55,11 @@ class Plda:
         seconds = np.maximum(speakers[:, -1], _NO_SPEECH)
         trust = seconds / (seconds + self.within / self.between)
         # Each posterior mean is `trust` of the speaker's own mean, and the rest the session's centre.
-        mixing = (1 - trust)[:, None] / trust.sum() + np.eye(len(trust), dtype=np.float32)
-        posterior = (mixing * (trust / seconds)) @ speakers[:, :-1]
-        weighted = posterior.copy()
-        weighted[:, weighted.shape[1] - self.fresh_dimensions :] *= self.fresh_weight
-        offsets = np.vecdot(weighted, posterior) + (1 - trust) * self.between
+        own, doubt = speakers[:, :-1] * (trust / seconds)[:, None], 1 - trust
+        posterior = own + (doubt / np.add.reduce(trust))[:, None] * np.add.reduce(own)
+        weighted = posterior
+        if fresh := self.fresh_dimensions:
+            weighted = np.hstack([posterior[:, :-fresh], self.fresh_weight * posterior[:, -fresh:]])
+        offsets = np.vecdot(weighted, posterior) + doubt * self.between
         products = windows[:, :-1] @ weighted.T / np.maximum(windows[:, -1:], _NO_SPEECH)
         return (products - 0.5 * offsets) * (self.freedom * SEGMENT_SECONDS / self.within)

@@ -19,7 +19,7 @@ def train_svms(vectors: Floats) -> tuple[Floats, Floats]:
     kernel = vectors.astype(np.float64) @ vectors.T + RIDGE * identity
     support = np.ones((count, count), bool)
     systems, targets = np.zeros((count, count + 1, count + 1)), np.zeros((count, count + 1, 1))
-    for _ in range(4 * count):
+    for attempt in range(20 * count):
         systems[:, :count, :count] = np.where(support[:, :, None], kernel, identity)
         systems[:, :count, count] = systems[:, count, :count] = support
         targets[:, :count, 0] = signs * support
@@ -28,7 +28,8 @@ def train_svms(vectors: Floats) -> tuple[Floats, Floats]:
         wrong = np.where(support, duals * signs < -1e-9, (duals @ kernel + biases[:, None]) * signs < 1 - 1e-9)
         if not wrong.any():
             break
-        support ^= wrong
+        # Changing all at once is quick but can cycle; one at a time cannot.
+        support ^= wrong if attempt < 5 else wrong & (wrong.cumsum(axis=1) == 1)
     return duals @ vectors, biases
 
 

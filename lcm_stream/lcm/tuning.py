@@ -38,6 +38,8 @@ class Tuning:
     pause_switch: float  # What a silent segment adds to the chance of a change of speaker,
     heard_switch: float = 0.0  # and what a change that the front end heard adds.
 
+    steady: float | None = None  # A block with this much of its speaker's vector in it needs no re-estimation.
+
     birth: float  # Evidence on which a new speaker is tried, in provisional labels only,
     onset: float  # to which this times the log chance of a change at that moment is added.
     doubt: float  # Evidence below which a speaker on trial is dropped,

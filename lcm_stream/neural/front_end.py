@@ -15,6 +15,7 @@ WINDOW_SEGMENTS = 20
 WINDOW_FRAMES = WINDOW_SEGMENTS * SEGMENT_FRAMES
 _EMBEDDED_FRAMES = 200
 _LEAST_FRAMES = 25
+_LEAST_SAMPLES = 300 * FRAME_SAMPLES
 _HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
 _SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
 # A window's say in a frame: little at its edges, where the network lacks context.
@@ -77,8 +78,11 @@ class NeuralFrontEnd(FrontEnd):
         classes = np.zeros((WINDOW_FRAMES, len(_SPEAKERS_OF_CLASS)), np.float32)
         classes[:, 0] = 1
         if window.any():
+            # In a very short window the network takes noise for speech, so a stream's start is mirrored.
+            lead = max(0, _LEAST_SAMPLES - len(window))
+            window = np.pad(window[DELAY:], (lead + DELAY, 0), "reflect") if lead else window
             found = self._segment((window - window.mean()) * (0.1 / self._level))
-            centres = (np.arange(frames) + 0.5) * FRAME_SAMPLES + DELAY
+            centres = (np.arange(frames) + 0.5) * FRAME_SAMPLES + DELAY + lead
             classes[-frames:] = found.take(np.round((centres - _FIRST_CENTRE) / _HOP).astype(int), 0, mode="clip")
         return classes
 

@@ -7,18 +7,8 @@ from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.speech.bursts import SpeechRules
 
 NEURAL_TUNING = Tuning(
-    speech=SpeechRules(
-        threshold=0.62,
-        least_speech=0.031,
-        padding=0.0,
-        own_pause=0.81,
-        shared_pause=0.21,
-        open_pause=0.49,
-        overlap_threshold=0.59,
-    ),
-    plda=Plda(
-        within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0
-    ),
+    speech=SpeechRules(threshold=0.62, least_speech=0.011, padding=0.0, own_pause=0.81, shared_pause=0.51, open_pause=0.69, overlap_threshold=0.59),
+    plda=Plda(within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0),
     relativity=0.5,
     usual_distance=1.6,
     purity=4.7,

@@ -30,6 +30,6 @@ def stretches(flags: Flags) -> list[Stretch]:
 
 
 def bursts(chances: Floats, rules: SpeechRules) -> list[Stretch]:
-    sure = np.add.accumulate(chances * chances * chances * chances)
+    sure = np.add.accumulate(np.square(chances * chances))
     least = 100 * rules.least_speech
     return [(a, b) for a, b in stretches(chances > rules.threshold) if sure[b - 1] - sure[a] >= least]

@@ -64,7 +64,7 @@ class CueTracker(Stateful):
         self._past = frames[:, BLOCK_SPECTRA:].copy()
 
         tenths = _FIFTHS @ bands
-        self._peak = max(float(tenths.max()), self._peak - _PEAK_DECAY)
+        self._peak = max(float(np.maximum.reduce(tenths, None)), self._peak - _PEAK_DECAY)
         self._floors = np.concatenate([self._floors[5:], tenths])
         frames[:_BANDS] = self._relative(frames[:_BANDS])
         cues = np.empty((BLOCK_STEPS, CUES), np.float32)

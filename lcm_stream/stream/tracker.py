@@ -18,11 +18,12 @@ from lcm_stream.stream.speakers import Speakers
 
 _RECENT = to_segments(6)  # At the least, this much is re-estimated at every block,
 _REVIEWED = to_segments(120)  # and this much,
-_REVIEW_PERIOD = to_segments(5)  # this often;
+_REVIEW_PERIOD = to_segments(10)  # this often;
 _YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when that is cheap and matters most.
 _NEWCOMER_SEGMENTS = (3, 4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.
 _LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _CROWDED = 4
+_STEADY_LEAD, _LONGEST_STEADY = 0.2, to_segments(2)
 _KNOWN_COUNT_EASE = 1.0  # While people who are known to be there are still missing, less evidence will do.
 
 
@@ -53,13 +54,15 @@ class Tracker(Stateful):
                 self._recount()
             return
         # In silence there is nothing new to learn, once the last words have had their look-ahead.
-        if sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05:
+        heard, is_speech = context.first + context.length, sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05
+        if is_speech and heard % _LONGEST_STEADY and self._is_steady():
+            self._recount(earlier_too=False)
+        elif is_speech:
             self._estimate(self._recent)
             if self._try_birth():
                 self._estimate(self._recent)
             if not all(speakers.confirmed):
                 self._judge_speakers()
-        heard = context.first + context.length
         if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
             self.review(max(0, context.length - max(_REVIEWED, self._reach)), everyone=False)
 
@@ -115,6 +118,16 @@ class Tracker(Stateful):
         if confirmed < (self._settings.speakers or 0):
             return evidence + self._tuning.crowd * (min(confirmed, 2) - 2) - _KNOWN_COUNT_EASE
         return evidence + self._tuning.crowd * (min(confirmed, _CROWDED) - 2)
+
+    def _is_steady(self) -> bool:
+        """Most blocks plainly carry on a turn, which is much cheaper to see than to work out."""
+        latest, steady = self.speakers.q[-1].tolist(), self._tuning.steady
+        if steady is None or max(latest) <= 0.98 or not all(self.speakers.confirmed) or self.context.length <= 4:
+            return False
+        newest, voices = np.add.reduce(self.context.statistics[-BLOCK_SEGMENTS - 1 :]), self.totals[:, :-1]
+        shares = (voices @ newest[:-1] * self.totals[:, -1] / (np.vecdot(voices, voices) * newest[-1] + 1e-9)).tolist()
+        own = shares.pop(latest.index(max(latest)))
+        return own > steady and own - _STEADY_LEAD >= max(shares, default=-np.inf)
 
     def _try_birth(self) -> bool:
         """Are the last seconds unlike every known speaker, once they are taken out of that speaker?"""

@@ -137,8 +137,8 @@ def test_stopping_flushes_the_last_labels(how, daemon):
         assert daemon.stop(how) == 0
         events += until(subscriber, "end")
     assert lasting(events) == lasting(run(conversation()[: 9 * RATE], stream="talk"))
-    with pytest.raises(LcmStreamError, match="ended the stream early"):
-        sender.close()
+    with pytest.raises(LcmStreamError, match="ended the stream early"), sender:
+        sender.send(conversation()[9 * RATE :])
 
 
 def test_senders_share_two_daemons_and_one_subscriber_follows_both(daemon):

@@ -77,7 +77,8 @@ def test_one_round_is_the_papers_update():
     lcm = Lcm([lambda _, speakers: seen.append(speakers) or scores], 0, 0, memory=1, smoothed=False)
     updated = lcm.run(Segments(statistics, statistics, np.ones((9, 1)), np.zeros(9)), q, rounds=1)
     assert np.allclose(seen[0], [sum(q[m, s] * statistics[m] for m in range(9)) for s in range(3)])
-    assert np.allclose(updated, q * np.exp(scores) / (q * np.exp(scores)).sum(axis=1, keepdims=True), atol=1e-3)
+    products = (q + 0.05) * np.exp(scores)  # With the floor that lets a zero return.
+    assert np.allclose(updated, products / products.sum(axis=1, keepdims=True), atol=1e-5)
 
 
 def test_a_zero_in_q_can_return_and_scorers_take_turns():

@@ -8,7 +8,7 @@ from tests.support.processes import wait_for
 
 class VirtualMicrophone:
     def __init__(self, home):
-        self._socket = home / "pulse"
+        self._socket = home / "socket"
         self.environment = os.environ | {
             "HOME": str(home),
             "XDG_RUNTIME_DIR": str(home),
