@@ -18,7 +18,7 @@ class Settings:
     """Plain, checked values, safe to take from a network. Times are seconds; None leaves the choice to the model."""
 
     speakers: int | None = None  # In a stream this is a ceiling until everyone has spoken.
-    max_speakers: int = 32
+    max_speakers: int = MAX_SPEAKERS
     latency: float = 1.0
     final_latency: float = 5.0
     method: str | None = None  # The baselines need a whole recording.

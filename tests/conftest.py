@@ -4,7 +4,6 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import fcntl
-from pathlib import Path
 
 import pytest
 import soundfile
@@ -18,8 +17,6 @@ from tests.support.processes import Daemon, cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
-
-
 
 
 @pytest.fixture(scope="session")

@@ -39,14 +39,20 @@ def test_the_protocol_lists_every_event_and_request_with_its_fields():
 def test_commands_public_names_and_metrics_are_documented():
     everything = "".join(path.read_text() for path in PAGES)
     assert [name for name in COMMANDS if f"lcm-stream {name}" not in everything] == []
-    assert [name for name in (*lcm_stream.__all__, *lcm_stream.clients.__all__) if f"`{name}" not in page("library.md")] == []
+    assert [
+        name for name in (*lcm_stream.__all__, *lcm_stream.clients.__all__) if f"`{name}" not in page("library.md")
+    ] == []
     assert [name for name in COUNTERS if f"`{name}_total`" not in page("operations.md")] == []
 
 
 def test_each_equations_function_exists():
     places = re.findall(r"`([\w/]+\.py): (\w+)`", page("method.md"))
     assert len(places) > 20
-    assert [name for path, name in places if not re.search(rf"(def|class) {name}\b", (ROOT / "lcm_stream" / path).read_text())] == []
+    assert [
+        name
+        for path, name in places
+        if not re.search(rf"(def|class) {name}\b", (ROOT / "lcm_stream" / path).read_text())
+    ] == []
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -55,6 +61,8 @@ def test_links_and_paths_lead_somewhere(path):
         linked = path.parent / target if target else path
         assert linked.exists()
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked.read_text(), re.M)]
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            ]
     for named in re.findall(r"`((?:lcm_stream|service|clients|scripts)/[\w/.-]*)`", path.read_text()):
         assert (ROOT / named).exists()

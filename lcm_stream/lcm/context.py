@@ -14,21 +14,18 @@ from lcm_stream.lcm.windows import data_window
 from lcm_stream.models.front_end import Observation
 from lcm_stream.state import Stateful
 
-_PRIOR_PAIRS = 6.0  # What the model's own within-speaker variance counts for, beside the session's.
-_PRIOR_SECONDS = 10.0  # And its distance between speakers.
-_PAIR_MEMORY = 0.998
-_PAIR_SEGMENTS = 4
+_PRIOR_SECONDS = 10.0  # What the model's usual distance between speakers counts for, beside the session's.
+_LEAST_RATIO, _GREATEST_RATIO = 0.3, 2.5
 
 
 class Context(Stateful):
     """Rows are counted from `first`, the number of segments that have been let go."""
 
-    STATE = ("first", "length", "_spread", "_pairs", "_distance")
+    STATE = ("first", "length", "_distance")
 
     def __init__(self, tuning: Tuning, width: int) -> None:
         self.tuning = tuning
         self.first = self.length = 0
-        self._spread, self._pairs = _PRIOR_PAIRS * tuning.usual_spread, _PRIOR_PAIRS
         self._distance = tuning.usual_distance
         self.plda = tuning.plda  # The model's, adapted to this session.
         shapes = {"statistics": (width,), "purity": (1,), "switch": (), "change": ()}
@@ -68,17 +65,15 @@ class Context(Stateful):
         statistics = observation.statistics
         self._overwrite("speech", observation.speech.reshape(-1, SEGMENT_FRAMES))
         if observation.overlap is not None:
-            self._overwrite("overlap", overlap := observation.overlap.reshape(-1, SEGMENT_FRAMES))
-            self._overwrite(
-                "purity", purity := np.maximum(1 - overlap.mean(axis=1, keepdims=True), 0.1) ** self.tuning.purity
-            )
+            overlap = observation.overlap.reshape(-1, SEGMENT_FRAMES)
+            purity = np.maximum(1 - overlap.mean(axis=1, keepdims=True), 0.1) ** self.tuning.purity
+            self._overwrite("overlap", overlap)
+            self._overwrite("purity", purity)
             statistics = statistics * purity
         if observation.change is not None:
             self._overwrite("change", observation.change)
         self._overwrite("statistics", statistics)
         self._expect_switches(len(observation.speech) // SEGMENT_FRAMES)
-        if self.tuning.adaptation and (self.first + self.length) % _PAIR_SEGMENTS == 0:
-            self._measure_spread()
 
     def measure_distance(self, speakers: Floats) -> None:
         """Where people sound far apart, as on their own microphones, a newcomer must too."""
@@ -113,23 +108,10 @@ class Context(Stateful):
         switch = SEGMENT_SECONDS / max(tuning.mean_turn, SEGMENT_SECONDS) + tuning.pause_switch * silence * silence
         self._rows["switch"][rows] = switch + tuning.heard_switch * self._rows["change"][rows]
 
-    def _measure_spread(self) -> None:
-        """Two seconds in a row are nearly always one speaker's, so this needs no labels."""
-        if self.length < 2 * _PAIR_SEGMENTS:
-            return
-        pair = self.statistics[-2 * _PAIR_SEGMENTS :].reshape(2, _PAIR_SEGMENTS, -1).sum(axis=1)
-        first, second = pair[:, -1].tolist()
-        if min(first, second) > 0.5:
-            difference = pair[0, :-1] / first - pair[1, :-1] / second
-            self._spread = _PAIR_MEMORY * self._spread + float(difference @ difference) / (1 / first + 1 / second)
-            self._pairs = _PAIR_MEMORY * self._pairs + 1
-            self._adapt()
-
     def _adapt(self) -> None:
-        tuning, plda = self.tuning, self.tuning.plda
-        scale = (self._spread / self._pairs / tuning.usual_spread) ** tuning.adaptation
-        drift = plda.drift * scale * max(self._distance / tuning.usual_distance, 0.3) ** tuning.relativity
-        self.plda = replace(plda, within=plda.within * scale, drift=drift, between=plda.between * scale)
+        tuning = self.tuning
+        ratio = min(max(self._distance / tuning.usual_distance, _LEAST_RATIO), _GREATEST_RATIO)
+        self.plda = replace(tuning.plda, drift=tuning.plda.drift * ratio**tuning.adaptation)
 
 
 def _grown(rows: Floats, needed: int) -> Floats:

@@ -21,9 +21,7 @@ class Tuning:
     speech: SpeechRules
 
     plda: Plda
-    adaptation: float = 0.0  # How far its variances follow the session's, from 0 to 1,
-    usual_spread: float = 1.0  # where one second's vector usually lies this far from the next one's.
-    relativity: float  # How far its drift follows the distance between the session's speakers,
+    adaptation: float  # The power by which its drift follows the distance between the session's speakers,
     usual_distance: float  # which is usually this, squared.
     purity: float = 0.0  # The power of a segment's unoverlapped share by which it counts for its speaker.
 
@@ -45,8 +43,8 @@ class Tuning:
     doubt: float  # Evidence below which a speaker on trial is dropped,
     confirmation: float  # and on which they enter final labels,
     confirmation_seconds: float  # given this much speech.
-    caution: float  # Raises that bar as the speech heard from each known speaker grows.
-    crowd: float  # Raises every bar for each confirmed speaker, up to four.
+    caution: float  # Raises that evidence as the speech heard from each known speaker grows.
+    crowd: tuple[float, float]  # Every bar is this much lower for a second speaker, and higher for a fourth and fifth.
     merge: float  # Evidence below which two speakers are one,
     split: float  # and on which one speaker's past is parted in two.
 

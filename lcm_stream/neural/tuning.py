@@ -7,9 +7,19 @@ from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.speech.bursts import SpeechRules
 
 NEURAL_TUNING = Tuning(
-    speech=SpeechRules(threshold=0.62, least_speech=0.011, padding=0.0, own_pause=0.81, shared_pause=0.51, open_pause=0.69, overlap_threshold=0.59),
-    plda=Plda(within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0),
-    relativity=0.5,
+    speech=SpeechRules(
+        threshold=0.62,
+        least_speech=0.011,
+        padding=0.0,
+        own_pause=0.81,
+        shared_pause=0.51,
+        open_pause=0.69,
+        overlap_threshold=0.59,
+    ),
+    plda=Plda(
+        within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0
+    ),
+    adaptation=0.5,
     usual_distance=1.6,
     purity=4.7,
     kappa=0.9,
@@ -24,9 +34,9 @@ NEURAL_TUNING = Tuning(
     confirmation=0.5,
     confirmation_seconds=1.2,
     caution=1.5,
-    crowd=1.0,
     merge=-0.92,
     split=0.82,
+    crowd=(1.0, 1.0),
     confidence=(0, 0.3, 0.5, 0.2, 0.6),
     naming=0.6,
 )

@@ -112,7 +112,7 @@ class Diarizer:
         self._catch_up()
         name = None if name is None else check_speaker_name(name)
         speakers, column = self._labeller.tracker.speakers, self._column_of(speaker)
-        speakers.confirmed[column] = True
+        speakers.pin(column)
         self._narrator.names.given[speaker_id(speakers.labels[column])] = name
         return self._narrator.changes(speakers.merges)
 

@@ -35,16 +35,21 @@ class Speakers(Stateful):
         self.q[start:, -1] = leaving
         self._enlist()
 
-    def merge(self, first: int, second: int) -> None:
-        """The label that users have seen more of is the one that stays."""
+    def merge(self, first: int, second: int, retire: bool) -> None:
+        """The label that users have seen more of stays. Unless it is retired, the other is free for a newcomer."""
         gone, kept = sorted((first, second), key=lambda c: (self.confirmed[c], self.published[c], -self.labels[c]))
-        if self.published[gone]:
+        if self.published[gone] and retire:
             self.merges.append([self.labels[gone], self.labels[kept]])
         self.q[:, kept] += self.q[:, gone]
         self.settled[kept] += self.settled[gone]
         self.published[kept] += self.published[gone]
         self.q, self.settled = np.delete(self.q, gone, axis=1), np.delete(self.settled, gone, axis=0)
         del self.labels[gone], self.confirmed[gone], self.published[gone]
+
+    def pin(self, column: int) -> None:
+        """A user has named this speaker, so the label must outlast any other in a merge."""
+        self.confirmed[column] = True
+        self.published[column] += 1 << 32
 
     def current(self, label: int) -> int:
         for gone, kept in self.merges:

@@ -54,7 +54,8 @@ class Tracker(Stateful):
                 self._recount()
             return
         # In silence there is nothing new to learn, once the last words have had their look-ahead.
-        heard, is_speech = context.first + context.length, sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05
+        is_speech = sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05
+        heard = context.first + context.length
         if is_speech and heard % _LONGEST_STEADY and self._is_steady():
             self._recount(earlier_too=False)
         elif is_speech:
@@ -114,10 +115,13 @@ class Tracker(Stateful):
 
     def _needed(self, evidence: float, others: int = 0) -> float:
         """The bar for one more speaker, where all but `others` of the confirmed ones are taken as given."""
-        confirmed = sum(self.speakers.confirmed) - others
+        confirmed, (second, further) = sum(self.speakers.confirmed) - others, self._tuning.crowd
         if confirmed < (self._settings.speakers or 0):
-            return evidence + self._tuning.crowd * (min(confirmed, 2) - 2) - _KNOWN_COUNT_EASE
-        return evidence + self._tuning.crowd * (min(confirmed, _CROWDED) - 2)
+            return evidence - max(second if confirmed < 2 else 0, _KNOWN_COUNT_EASE)
+        return evidence - second if confirmed < 2 else evidence + further * (min(confirmed, _CROWDED) - 2)
+
+    def _is_full(self) -> bool:
+        return len(self.speakers) + len(self.speakers.merges) >= self._settings.speaker_ceiling
 
     def _is_steady(self) -> bool:
         """Most blocks plainly carry on a turn, which is much cheaper to see than to work out."""
@@ -135,9 +139,8 @@ class Tracker(Stateful):
         statistics, q = self.context.statistics[start:], self.speakers.q[start:]
         tails, onsets, preceding = _tails(len(statistics))
         newcomers = tails @ statistics
-        others = self.totals - ((tails[:, None, :] * q.T).reshape(-1, len(q)) @ statistics).reshape(
-            len(tails), *self.totals.shape
-        )
+        taken_out = (tails[:, None, :] * q.T).reshape(-1, len(q)) @ statistics
+        others = self.totals - taken_out.reshape(len(tails), *self.totals.shape)
         others[:, :, -1] = np.maximum(others[:, :, -1], 0)
         evidence = self.context.plda.evidence(newcomers[:, None], others)
         evidence = np.where(others[:, :, -1] < _LEAST_SECONDS / 2, np.minimum(evidence, 0), evidence)
@@ -155,7 +158,7 @@ class Tracker(Stateful):
 
     def _try_split(self, column: int, start: int) -> bool:
         speakers, statistics = self.speakers, self.context.statistics[start:]
-        if len(speakers) >= self._settings.speaker_ceiling:
+        if self._is_full():
             return False
         evidence, leaving = propose_split(statistics, speakers.q[start:, column], self.context.plda)
         if evidence < self._needed(self._tuning.split):
@@ -175,7 +178,7 @@ class Tracker(Stateful):
 
     def _make_room(self, evidence: float) -> bool:
         """At the ceiling, a newcomer gets in only if two speakers are closer to each other than it is to any."""
-        if len(self.speakers) < self._settings.speaker_ceiling:
+        if not self._is_full():
             return True
         pairs = self._pair_evidence(self.totals)
         if pairs.min() >= evidence:
@@ -211,7 +214,9 @@ class Tracker(Stateful):
         return pairs
 
     def _merge(self, first: int, second: int) -> None:
-        self.speakers.merge(first, second)
+        # There are never more labels than the ceiling, so one is retired only while there are plenty to spare.
+        spare = 2 * (len(self.speakers) + len(self.speakers.merges)) <= self._settings.max_speakers
+        self.speakers.merge(first, second, retire=spare and not self._settings.speakers)
         self._recount()
 
 
