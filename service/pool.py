@@ -2,8 +2,10 @@
 
 import multiprocessing
 import os
+import signal
 from collections import deque
 from contextlib import suppress
+from multiprocessing import resource_tracker
 
 from lcm_stream.service.config import Config
 from lcm_stream.service.streams import Stream, Task
@@ -20,7 +22,13 @@ class Worker:
         context = multiprocessing.get_context("spawn")  # Forking is unsafe beside ZeroMQ's and PortAudio's threads.
         self.connection, theirs = context.Pipe()
         self._process = context.Process(target=work, args=(theirs, config.model, config.voices))
-        self._process.start()
+        resource_tracker.ensure_running()  # Started any later, it would lift the mask.
+        # Ctrl-C reaches the whole group, and the daemon needs its workers to drain. They inherit this mask.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+        try:
+            self._process.start()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         theirs.close()
         self.streams: deque[Stream] = deque()
         self.batch: list[tuple[Stream, Task]] | None = []  # None while it is idle. It answers [] when it has started.

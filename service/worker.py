@@ -1,6 +1,5 @@
 """A worker process: runs the engine for its share of the streams, and knows nothing of sockets or the store."""
 
-import signal
 import time
 import traceback
 import warnings
@@ -103,8 +102,6 @@ class Engines:
 
 def work(connection: Connection, model: str, voices: Path | None) -> None:
     """Answer each batch of steps with their outcomes, until the daemon is gone."""
-    for stop in (signal.SIGINT, signal.SIGTERM):  # These reach the whole group, and the daemon needs us to drain.
-        signal.signal(stop, signal.SIG_IGN)
     engines = Engines(model, voices)
     with suppress(EOFError, ConnectionError):
         connection.send([])

@@ -43,5 +43,7 @@ def command(
     text = format_transcript(attached, (out or transcript).suffix)
     if out:
         write_file(out, text)
+    elif sys.stdout.isatty():
+        print("\n".join(map(printable, text.split("\n"))), end="")
     else:
-        print("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text, end="")
+        sys.stdout.buffer.write(text.encode(errors="replace"))

@@ -36,13 +36,19 @@ def decode_text(data: bytes, name: str) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace") if encoding == "utf-8" else "\0."
+        text = _decode_legacy(data) if encoding == "utf-8" else "\0."
         if "\0" not in text:
             warn(f"{name} is not UTF-8, and is read as Windows-1252; if accents look wrong, save it as UTF-8")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise LcmStreamError(f"{name} is not a text file")
     return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
+
+
+def _decode_legacy(data: bytes) -> str:
+    """What is valid UTF-8 stays so, since one stray byte should not spoil every accent."""
+    escaped = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
 
 
 def table_rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:

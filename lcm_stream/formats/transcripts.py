@@ -45,7 +45,9 @@ def read_transcript(path: Path) -> Transcript:
     try:
         return _parse_whisper({"segments": content} if isinstance(content, list) else content)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
-        raise LcmStreamError(f"{path} is not Whisper's JSON: it needs segments with start, end and text") from None
+        raise LcmStreamError(
+            f"{path} is not Whisper's JSON: each segment needs a start and an end in seconds, and text"
+        ) from None
 
 
 def format_transcript(transcript: Transcript, suffix: str) -> str:
@@ -76,7 +78,7 @@ def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
 def _parse_whisper(content: dict[str, Any]) -> Transcript:
     cues = []
     for segment in content["segments"]:
-        cue = Cue(_time(segment["start"]), _time(segment["end"]), str(segment["text"]), extra=segment)
+        cue = Cue(_time(segment["start"]), _time(segment["end"]), str(segment["text"] or ""), extra=segment)
         cue.words = _words(segment.get("words") or [], cue.start)
         cues.append(cue)
     if cues and not any(cue.words for cue in cues):  # OpenAI's service lists the words beside the segments.

@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,13 +40,17 @@ def timestamp(seconds: float, decimal_mark: str = ".") -> str:
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{decimal_mark}{milliseconds:03}"
 
 
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x20\x7f-\x9f\u2028\u2029]+", " ", text).strip()
+
+
 def vtt_text(text: str) -> str:
-    return html.escape(" ".join(text.split()), quote=False)
+    return html.escape(one_line(text), quote=False)
 
 
 def srt_text(text: str) -> str:
     """SRT has no escapes, and players obey tags in <> and {}: look-alikes take their place."""
-    return " ".join(text.split()).translate(str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c"))
+    return one_line(text).translate(str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c"))
 
 
 def vtt_file(cues: list[tuple[float, float, str]]) -> str:
@@ -85,7 +90,7 @@ def _srt(labels: Labels) -> str:
 
 
 def _audacity(labels: Labels) -> str:
-    return "".join(f"{t.start:.6f}\t{t.end:.6f}\t{' '.join(label_of(t).split())}\n" for t in labels.turns)
+    return "".join(f"{t.start:.6f}\t{t.end:.6f}\t{one_line(label_of(t))}\n" for t in labels.turns)
 
 
 def _textgrid(labels: Labels) -> str:

@@ -8,7 +8,7 @@ from lcm_stream.speech.bursts import SpeechRules
 
 IVECTOR_TUNING = Tuning(
     speech=SpeechRules(
-        threshold=0.35, least_speech=0.04, padding=0.04, own_pause=1.1, shared_pause=0.6, open_pause=0.8
+        threshold=0.45, least_speech=0.08, padding=0.04, own_pause=1.1, shared_pause=0.6, open_pause=0.8
     ),
     plda=Plda(within=0.6, drift=0.03, between=0.65, freedom=20, least_seconds=0.05),
     adaptation=1.2,
@@ -17,19 +17,21 @@ IVECTOR_TUNING = Tuning(
     familiarity=0.37,
     data_window=0.4,
     mean_turn=3.0,
-    pause_switch=0.15,
+    pause_switch=0.18,
     steady=0.7,
     birth=4.4,
     onset=1.7,
-    doubt=2.3,
+    doubt=3.1,
     confirmation=5.0,
-    confirmation_seconds=0.85,
-    caution=-0.087,
+    confirmation_seconds=1.2,
+    caution=0.0,
     merge=2.6,
     split=7.4,
     crowd=(1.5, 1.3),
-    confidence=(0, 0.3, 0.5, 0.2, 0.6),
-    naming=0.6,
+    confidence=(-0.58, 0.13, 0.75, 0.0),
+    naming=0.66,
 )
 
-IVECTOR_OFFLINE_TUNING = replace(IVECTOR_TUNING, method="hybrid")
+IVECTOR_OFFLINE_TUNING = replace(
+    IVECTOR_TUNING, method="hybrid", data_window=1.25, memory=0.5, merge=5.0, confirmation=7.0
+)

@@ -50,14 +50,12 @@ class Labelling:
         return sorted(labelled)
 
     def _confidence(self, piece: Piece, low: int, high: int, is_second: bool) -> float:
-        """Q is too sure of itself; it counts beside how long the turn is and how well its speaker is known."""
-        bias, by_q, by_length, by_familiarity, second = self._weights
+        """Q is too sure of itself, and knows nothing of speakers not yet found; so it is only part of the odds."""
+        bias, by_q, by_familiarity, second = self._weights
         if is_second:
             return second
         rows = slice((low - self._origin) // SEGMENT_FRAMES, (high - 1 - self._origin) // SEGMENT_FRAMES + 1)
         column = self._q[rows, piece.speaker].tolist()
         q = min(max(sum(column) / len(column), 0.02), 0.999)
-        length = min(piece.end - piece.start, 400) / 100
-        odds = bias + by_q * math.log(q / (1 - q)) + by_length * math.log(length + 0.2)
-        odds += by_familiarity * math.log(min(self._seconds[piece.speaker], 60) + 1)
-        return 1 / (1 + math.exp(-odds))
+        familiarity = math.log(min(self._seconds[piece.speaker], 60) + 1)
+        return 1 / (1 + math.exp(-bias - by_q * math.log(q / (1 - q)) - by_familiarity * familiarity))

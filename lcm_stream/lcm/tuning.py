@@ -14,6 +14,7 @@ from lcm_stream.speech.bursts import SpeechRules
 
 SVM_KAPPA = 10
 _WELL_KNOWN = 60.0
+_CROWDED = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +49,19 @@ class Tuning:
     merge: float  # Evidence below which two speakers are one,
     split: float  # and on which one speaker's past is parted in two.
 
-    confidence: tuple[float, float, float, float, float]  # See `Labelling`.
+    # A turn's log odds of being right: a bias, and the weights of its Q and of its speaker's seconds. Then the
+    # confidence of a second, overlapping label.
+    confidence: tuple[float, float, float, float]
     naming: float  # The similarity from which a speaker is taken to be an enrolled voice.
 
     def chosen(self, settings: Settings) -> Self:
         names = ("method", "data_window", "score_window", "mean_turn")
         return replace(self, **{name: value for name in names if (value := getattr(settings, name)) is not None})
+
+    def surcharge(self, speakers: int) -> float:
+        """What is added to the evidence needed for one more than this many speakers."""
+        second, further = self.crowd
+        return -second if speakers < 2 else further * (min(speakers, _CROWDED) - 2)
 
     def lcm(self, *scorers: Scorer) -> Lcm:
         return Lcm(scorers, self.score_window, self.change_rate, self.memory, smoothed=self.mean_turn > 0)

@@ -9,9 +9,9 @@ from lcm_stream.speech.bursts import SpeechRules
 NEURAL_TUNING = Tuning(
     speech=SpeechRules(
         threshold=0.62,
-        least_speech=0.011,
+        least_speech=0.021,
         padding=0.0,
-        own_pause=0.81,
+        own_pause=0.96,
         shared_pause=0.51,
         open_pause=0.69,
         overlap_threshold=0.59,
@@ -19,26 +19,26 @@ NEURAL_TUNING = Tuning(
     plda=Plda(
         within=1.5, drift=0.045, between=1.0, freedom=20, least_seconds=0.4, fresh_dimensions=96, fresh_weight=4.0
     ),
-    adaptation=0.5,
+    adaptation=0.9,
     usual_distance=1.6,
     purity=4.7,
-    kappa=0.9,
+    kappa=0.75,
     familiarity=0.2,
-    data_window=0.5,
-    mean_turn=18.0,
+    data_window=0.7,
+    mean_turn=22.0,
     pause_switch=0.03,
     heard_switch=0.45,
     birth=0.5,
-    onset=1.3,
-    doubt=1.3,
+    onset=1.8,
+    doubt=0.34,
     confirmation=0.5,
-    confirmation_seconds=1.2,
+    confirmation_seconds=1.0,
     caution=1.5,
-    merge=-0.92,
-    split=0.82,
-    crowd=(1.0, 1.0),
-    confidence=(0, 0.3, 0.5, 0.2, 0.6),
-    naming=0.6,
+    merge=-2.4,
+    split=2.0,
+    crowd=(1.0, 1.5),
+    confidence=(-0.52, 0.25, 0.74, 0.55),
+    naming=0.66,
 )
 
-NEURAL_OFFLINE_TUNING = replace(NEURAL_TUNING, method="hybrid")
+NEURAL_OFFLINE_TUNING = replace(NEURAL_TUNING, method="hybrid", memory=0.5, merge=2.0, confirmation=4.0)

@@ -8,7 +8,9 @@ from lcm_stream.offline.ahc import agglomerate, summed
 
 CEPSTRA = 19
 CHANGE_WINDOW = 8  # Segments of speech on each side of a candidate change.
-CHANGE_PENALTY, CLUSTER_PENALTY = 0.7, 3.0
+CHANGE_PENALTY = 1.0
+# A penalty high enough to stop the merging also favours merging large clusters, which harms a given count.
+COUNTED_PENALTY, STOPPING_PENALTY = 1.4, 2.2
 _BATCH = 2048
 
 
@@ -33,7 +35,8 @@ def bic_labels(statistics: Floats, fewest: int, most: int) -> Integers:
     starts[spoken[_changes(statistics[spoken])]] = 1
     pieces = np.cumsum(starts)
     sums = summed(statistics, pieces).astype(np.float64)
-    return agglomerate(sums, lambda one, others: delta_bic(one, others, CLUSTER_PENALTY), 0, fewest, most)[pieces]
+    penalty = COUNTED_PENALTY if fewest == most else STOPPING_PENALTY
+    return agglomerate(sums, lambda one, others: delta_bic(one, others, penalty), 0, fewest, most)[pieces]
 
 
 def _changes(statistics: Floats) -> Integers:

@@ -121,10 +121,11 @@ class OfflineSystem:
 
     def _without_a_needless_speaker(self, recording: Recording, q: Floats) -> Floats | None:
         totals = speaker_statistics(recording.context.statistics, q)
+        recording.context.measure_distance(totals)
         pairs = recording.context.plda.evidence_between(totals, totals)
         pairs[totals[:, -1] < self.tuning.confirmation_seconds] -= 1e3
         np.fill_diagonal(pairs, np.inf)
-        if pairs.min() >= self.tuning.confirmation:
+        if pairs.min() >= self.tuning.confirmation + self.tuning.surcharge(len(pairs) - 1):
             return None
         gone, kept = divmod(int(pairs.argmin()), len(pairs))
         q[:, kept] += q[:, gone]

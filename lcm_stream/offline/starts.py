@@ -9,6 +9,7 @@ from lcm_stream.offline.ahc import agglomerate, summed
 
 STARTS = ("random", "hard", "soft")
 HARD_Q, SOFT_K = 0.7, 10
+_EVENNESS = 50.0  # A random Q is nearly even, or multiplying by it would keep its noise for many rounds.
 _PIECE_SECONDS = 1.5
 _BREAKING_PAUSE = 3  # Segments of silence that end a piece early.
 
@@ -17,11 +18,11 @@ def cluster_segments(context: Context, fewest: int, most: int) -> Integers:
     """A cluster's number for each segment."""
     pieces = _pieces(context.statistics[:, -1].tolist())
     statistics = summed(context.statistics, pieces)
-    return agglomerate(statistics, context.plda.evidence, context.tuning.merge, fewest, most)[pieces]
+    return agglomerate(statistics, context.tuning.plda.evidence, context.tuning.merge, fewest, most)[pieces]
 
 
 def random_start(segments: int, speakers: int) -> Floats:
-    return np.random.default_rng(0).dirichlet(np.ones(speakers), segments).astype(np.float32)
+    return np.random.default_rng(0).dirichlet(np.full(speakers, _EVENNESS), segments).astype(np.float32)
 
 
 def hard_prior(labels: Integers) -> Floats:

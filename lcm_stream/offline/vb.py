@@ -11,7 +11,7 @@ from lcm_stream.ivector.model import IvectorModel
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.tuning import Tuning
 
-FRAMES_A_SECOND = 12.0  # Neighbouring frames are not independent, so a second counts as this many.
+FRAMES_A_SECOND = 6.0  # Neighbouring frames are not independent, so a second counts as this many.
 
 
 def vb_tuning(tuning: Tuning) -> Tuning:

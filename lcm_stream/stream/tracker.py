@@ -22,7 +22,6 @@ _REVIEW_PERIOD = to_segments(10)  # this often;
 _YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when that is cheap and matters most.
 _NEWCOMER_SEGMENTS = (3, 4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.
 _LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
-_CROWDED = 4
 _STEADY_LEAD, _LONGEST_STEADY = 0.2, to_segments(2)
 _KNOWN_COUNT_EASE = 1.0  # While people who are known to be there are still missing, less evidence will do.
 
@@ -115,10 +114,10 @@ class Tracker(Stateful):
 
     def _needed(self, evidence: float, others: int = 0) -> float:
         """The bar for one more speaker, where all but `others` of the confirmed ones are taken as given."""
-        confirmed, (second, further) = sum(self.speakers.confirmed) - others, self._tuning.crowd
-        if confirmed < (self._settings.speakers or 0):
-            return evidence - max(second if confirmed < 2 else 0, _KNOWN_COUNT_EASE)
-        return evidence - second if confirmed < 2 else evidence + further * (min(confirmed, _CROWDED) - 2)
+        confirmed = sum(self.speakers.confirmed) - others
+        surcharge = self._tuning.surcharge(confirmed)
+        is_missing = confirmed < (self._settings.speakers or 0)
+        return evidence + (min(surcharge, -_KNOWN_COUNT_EASE) if is_missing else surcharge)
 
     def _is_full(self) -> bool:
         return len(self.speakers) + len(self.speakers.merges) >= self._settings.speaker_ceiling

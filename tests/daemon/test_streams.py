@@ -1,6 +1,7 @@
 """Many streams through one daemon."""
 
 import json
+import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -139,6 +140,13 @@ def test_stopping_flushes_the_last_labels(how, daemon):
     assert lasting(events) == lasting(run(conversation()[: 9 * RATE], stream="talk"))
     with pytest.raises(LcmStreamError, match="ended the stream early"), sender:
         sender.send(conversation()[9 * RATE :])
+
+
+def test_ctrl_c_for_the_whole_group_spares_a_starting_worker():
+    with Daemon(start_new_session=True) as daemon:
+        os.killpg(daemon.process.pid, signal.SIGINT)
+        assert daemon.process.wait(30) == 0
+        assert "Traceback" not in daemon.log
 
 
 def test_senders_share_two_daemons_and_one_subscriber_follows_both(daemon):

@@ -59,7 +59,7 @@ def test_webvtt_word_times_are_used_and_far_cues_stay_unlabelled(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
-    [("a.json", "{", "not valid JSON"), ("a.json", "{}", "segments"), ("a.srt", "1\n0 --> x\nhi", "line 2")],
+    [("a.json", "{", "not valid JSON"), ("a.json", "{}", "each segment"), ("a.srt", "1\n0 --> x\nhi", "line 2")],
 )
 def test_a_bad_transcript_is_refused(name, text, cause, tmp_path):
     (tmp_path / name).write_text(text)

@@ -109,6 +109,12 @@ def test_rttm_as_people_save_it(data, tmp_path):
     assert read_labels(tmp_path / "a.rttm") == Labels("call", [Turn(0.5, 2.0, "Zoë"), Turn(2.25, 3.25, "Bo")])
 
 
+def test_a_stray_byte_spoils_no_other_accent(tmp_path):
+    (tmp_path / "a.rttm").write_bytes(CLEAN.encode().replace(b"Bo", b"B\xf6"))
+    with pytest.warns(LcmStreamWarning, match="not UTF-8"):
+        assert [turn.speaker for turn in read_labels(tmp_path / "a.rttm").turns] == ["Zoë", "Bö"]
+
+
 def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
     (tmp_path / "a.rttm").write_bytes(CLEAN.replace("Bo", "Bo Lee").encode("cp1252"))
     with pytest.warns(LcmStreamWarning, match="Windows-1252"):
