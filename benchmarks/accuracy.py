@@ -17,6 +17,7 @@ from benchmarks.report import publish, table
 from lcm_stream import Event, Final, Settings, Timeline, Turn
 from lcm_stream.formats.readers import read_labels
 from lcm_stream.scoring.der import Errors
+from lcm_stream.settings import LCM_METHODS
 
 MODELS = {"default": "i-vector", "neural": "neural"}
 SETS = ("real", "simulated")
@@ -109,6 +110,17 @@ def confidence() -> str:
     return table(["Claimed / right", *(f"from {low:g}" for low in calibration.BANDS[:-1]), "mean gap"], rows)
 
 
+def methods() -> str:
+    rows = []
+    for method in LCM_METHODS:
+        runs = {
+            m: Timeline(HeardModel("default", m).events(Settings(method=method))) for k in SETS for m in meetings(k)
+        }
+        tiers = [lambda meeting, tier=tier, runs=runs: runs[meeting].turns(tier) for tier in ("provisional", "final")]
+        rows.append([method, *(rates(system, kind)["der"] for kind in SETS for system in tiers)])
+    return table(["I-vector", *(f"{kind}, {tier}" for kind in SETS for tier in ("provisional", "final"))], rows)
+
+
 def plot(path: Path) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for axes, kind in zip(figure.subplots(1, 2, sharey=True), SETS, strict=True):
@@ -135,6 +147,7 @@ def main() -> None:
         publish("accuracy.md", "headline", headline(Path(folder)))
     publish("accuracy.md", "causes", breakdown())
     publish("accuracy.md", "confidence", confidence())
+    publish("accuracy.md", "methods", methods())
     plot(ROOT / "docs" / "latency.png")
 
 

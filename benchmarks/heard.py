@@ -31,7 +31,7 @@ class HeardModel(Model):
 
     def __init__(self, name: str, meeting: Meeting) -> None:
         model = load_model(name)
-        self.fingerprint, self.width = model.fingerprint, model.width
+        self.fingerprint, self.width, self.voice_space = model.fingerprint, model.width, model.voice_space
         self.tuning, self.offline_tuning = model.tuning, model.offline_tuning
         self._samples = meeting.samples()
         key = hashlib.sha256(f"{_code_digest()}{model.fingerprint}".encode() + self._samples.tobytes()).hexdigest()

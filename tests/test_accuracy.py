@@ -1,5 +1,7 @@
 """Accuracy on real audio, with the defaults and the count not given."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,6 +11,7 @@ from benchmarks import calibration, names
 from benchmarks.data import meetings
 from lcm_stream import Settings, diarize
 from lcm_stream.audio.files import read_mono
+from lcm_stream.models.loading import load_model
 from lcm_stream.scoring.der import Errors
 from tests.support.audio import RATE, of_type, run, speakers_in, turns_of
 
@@ -48,6 +51,13 @@ def test_the_neural_model(neural):
     provisional, final, revised = tier_ders([m for m in meetings("real") if len(m.samples()) < 120 * RATE], neural)
     assert provisional < 23
     assert revised <= final < 20
+
+
+def test_skipping_steady_blocks_costs_little():
+    plain = copy(load_model())
+    plain.tuning = replace(plain.tuning, steady=None)
+    everything = meetings("real") + meetings("simulated")
+    assert tier_ders(everything)[1] < der_of(everything, lambda m: turns_of(run(m.samples(), model=plain))) + 0.3
 
 
 def test_counts():

@@ -22,6 +22,7 @@ class IvectorModel(Model):
     ubm: Ubm
     total_variability: Floats
     extractor: Extractor
+    voice_space: Floats
     detector: Perceptron
     about: dict[str, Any]  # How it was trained.
 

@@ -35,6 +35,7 @@ def write_model(model: IvectorModel, path: Path) -> None:
 def model_bytes(model: IvectorModel) -> bytes:
     arrays = {"weights": model.ubm.weights, "means": model.ubm.means, "variances": model.ubm.variances}
     arrays |= {"total_variability": model.total_variability.astype(np.float16), **vars(model.extractor)}
+    arrays["voice_space"] = model.voice_space
     for number, (weights, biases) in enumerate(model.detector.layers):
         arrays |= {f"detector_weights_{number}": weights, f"detector_biases_{number}": biases}
     shapes = {name: array.shape for name, array in arrays.items()}
@@ -93,6 +94,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Floats]) -> IvectorModel
         arrays["weights"].shape == (components,) and arrays["weights"].min() > 0,
         arrays["means"].shape == arrays["variances"].shape == (components, width) and arrays["variances"].min() > 1e-9,
         arrays["total_variability"].shape[:-1] == (components * width,),
+        arrays["voice_space"].shape[:-1] == arrays["projection"].shape[1:],
         arrays["alignment"].shape == (components, 2 * width + 1),
         arrays["projection"].shape[:-1] == (components * (width + 1),),
         all(w.shape == (sizes[i], sizes[i + 1]) and b.ndim == 1 for i, (w, b) in enumerate(layers)) and sizes[-1] == 2,
@@ -101,4 +103,12 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Floats]) -> IvectorModel
         raise ValueError
     ubm = Ubm(arrays["weights"], arrays["means"], arrays["variances"])
     extractor = Extractor(arrays["alignment"], arrays["projection"])
-    return IvectorModel(shape, ubm, arrays["total_variability"], extractor, Perceptron(layers), dict(header["about"]))
+    return IvectorModel(
+        shape,
+        ubm,
+        arrays["total_variability"],
+        extractor,
+        arrays["voice_space"],
+        Perceptron(layers),
+        dict(header["about"]),
+    )

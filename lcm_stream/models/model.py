@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from lcm_stream.arrays import Floats
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.front_end import FrontEnd
 
@@ -11,6 +12,7 @@ class Model(ABC):
 
     fingerprint: str  # Voices and checkpoints fit only the model that they were made with.
     width: int  # Of a segment's statistics.
+    voice_space: Floats  # Takes a vector to where voices from different recordings are compared.
     tuning: Tuning
     offline_tuning: Tuning  # For whole recordings.
 

@@ -40,6 +40,7 @@ class NeuralModel(Model):
             raise LcmStreamError(f"{embedder} must take (batch, frames, {BANDS}) filterbanks and give one embedding")
         self._dimensions, self._ivectors = len(probes[0]), read_model(DEFAULT_MODEL)
         self.width = self._dimensions + self._ivectors.width
+        self.voice_space = np.eye(self.width - 1, self._dimensions, dtype=np.float32)  # The embedding alone.
         self.tuning, self.offline_tuning = NEURAL_TUNING, NEURAL_OFFLINE_TUNING
         own = f"onnx-{hashlib.sha256(embedder.read_bytes()).hexdigest()[:16]}" if embedder else "campplus"
         self.fingerprint = f"{own}+{self._ivectors.fingerprint}"

@@ -87,7 +87,7 @@ class OfflineSystem:
 
         columns = list(dict.fromkeys(piece.speaker for piece in pieces))
         speakers = {speaker_id(number): totals[column] for number, column in enumerate(columns, 1)}
-        names = Names(self._voices, self._model.width, self.tuning)
+        names = Names(self._voices, self._model)
         if names.has_voices and columns:
             names.match(list(speakers), totals[columns])
         numbered = (piece._replace(speaker=columns.index(piece.speaker) + 1) for piece in pieces)

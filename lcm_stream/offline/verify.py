@@ -21,5 +21,5 @@ def best_match(takes: Floats, speakers: dict[str, Floats], model: Model) -> tupl
     """The speaker who is most like the voice, and their similarity."""
     if not speakers:
         return None, NO_SPEECH_SCORE
-    scores = similarity(np.stack(list(speakers.values())), takes, model.tuning).max(axis=1)
+    scores = similarity(np.stack(list(speakers.values())), takes, model).max(axis=1)
     return list(speakers)[scores.argmax()], float(scores.max())

@@ -47,7 +47,7 @@ class Diarizer:
         self._front_end = self._model.front_end(self._settings.detector)
         self._labeller = Labeller(self._tuning, self._settings, self._model.width)
         known = [] if voices is None else load_voices(Path(voices), self._model)
-        self._narrator = Narrator(stream, Names(known, self._model.width, self._tuning))
+        self._narrator = Narrator(stream, Names(known, self._model))
         self._ended = False
 
     @property

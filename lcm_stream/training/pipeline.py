@@ -15,7 +15,7 @@ from lcm_stream.ivector.extractor import Extractor
 from lcm_stream.ivector.model import IvectorModel
 from lcm_stream.ivector.ubm import Ubm
 from lcm_stream.speech.learned import Perceptron
-from lcm_stream.training import plda, refinement, total_variability
+from lcm_stream.training import plda, refinement, total_variability, voice_space
 from lcm_stream.training.corpus import Corpus, SoundFolders
 from lcm_stream.training.detector import train_detector
 from lcm_stream.training.presets import Preset
@@ -54,8 +54,11 @@ class Trainer:
         extractor = self._fold_plda(linear_extractor(ubm, matrix), "PLDA")
         if self._preset.refinement_passes:
             extractor = self._fold_plda(self._refine(extractor, frames), "PLDA, refined")
+        scenes = reduce(add, self._map("voice space", partial(voice_space.scene_scatter, extractor), self._tasks()))
         detector = detector or train_detector(self._detector_batches(), self._seed)
-        return IvectorModel(self._preset.features, ubm, matrix, extractor, detector, about)
+        return IvectorModel(
+            self._preset.features, ubm, matrix, extractor, voice_space.whitening(scenes), detector, about
+        )
 
     def _rng(self, stage: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, stage, 1])

@@ -50,15 +50,16 @@ def fold_plda(extractor: Extractor, sums: Scatter, rank: int) -> Extractor:
 
 
 def _scatter(vectors: Floats, shard: Shard) -> Scatter:
-    means, counts, around_voice = _grouped(vectors, shard.voices)
-    _, takes, around_take = _grouped(vectors, shard.takes)
+    means, counts, around_voice = grouped(vectors, shard.voices)
+    _, takes, around_take = grouped(vectors, shard.takes)
     weights = np.minimum(counts, _MOST_WEIGHT)
     within = around_voice.T @ around_voice + around_take.T @ around_take
     freedom = 2 * len(vectors) - len(counts) - len(takes)
     return Scatter(weights.sum(), weights @ means, (means.T * weights) @ means, within, freedom)
 
 
-def _grouped(vectors: Floats, labels: Integers) -> tuple[Floats, Integers, Floats]:
+def grouped(vectors: Floats, labels: Integers) -> tuple[Floats, Integers, Floats]:
+    """Each group's mean and size, and each vector less its group's mean."""
     _, groups, counts = np.unique(labels, return_inverse=True, return_counts=True)
     means = (groups == np.arange(len(counts))[:, None]) @ vectors / counts[:, None]
     return means, counts, vectors - means[groups]

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.arrays import Floats
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.model import Model
 from lcm_stream.state import Stateful
 from lcm_stream.voices.folder import Voice
 
@@ -12,14 +12,14 @@ _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.
 
 
-def similarity(first: Floats, second: Floats, tuning: Tuning) -> Floats:
-    """The cosine between every two rows of statistics, allowing for the noise that short speech adds to length."""
+def similarity(first: Floats, second: Floats, model: Model) -> Floats:
+    """The cosine between every two rows of statistics, allowing for the noise that short speech adds."""
     scaled = []
     for statistics in (first, second):
         vectors = mean_vectors(statistics)
-        squared = np.vecdot(vectors, vectors)
-        noise = tuning.plda.within / (statistics[:, -1] + 1)
-        scaled.append(vectors / np.sqrt(np.maximum(squared - noise, 0.6 * squared) + 1e-12)[:, None])
+        noise = model.tuning.plda.within / (statistics[:, -1] + 1) / (np.vecdot(vectors, vectors) + 1e-12)
+        voices = vectors @ model.voice_space
+        scaled.append(voices / np.sqrt(np.vecdot(voices, voices) * np.maximum(1 - noise, 0.6) + 1e-12)[:, None])
     return scaled[0] @ scaled[1].T
 
 
@@ -28,9 +28,9 @@ class Names(Stateful):
 
     STATE = ("_takes", "_owners", "given", "matched")
 
-    def __init__(self, voices: list[Voice], width: int, tuning: Tuning) -> None:
-        self._tuning = tuning
-        self._takes: Floats = np.vstack([np.zeros((0, width), np.float32), *(voice.takes for voice in voices)])
+    def __init__(self, voices: list[Voice], model: Model) -> None:
+        self._model = model
+        self._takes: Floats = np.vstack([np.zeros((0, model.width), np.float32), *(voice.takes for voice in voices)])
         self._owners = [voice.name for voice in voices for _ in voice.takes]
         self.given: dict[str, str | None] = {}  # By a user, who has the last word.
         self.matched: dict[str, str] = {}
@@ -44,10 +44,10 @@ class Names(Stateful):
 
     def match(self, speakers: list[str], totals: Floats) -> None:
         """A name goes to the one speaker who is most like its voice."""
-        scores = similarity(totals, self._takes, self._tuning)
+        scores = similarity(totals, self._takes, self._model)
         scores += _HOLD * np.array([[self.matched.get(s) == owner for owner in self._owners] for s in speakers])
         scores[totals[:, -1] < _LEAST_SECONDS] = -1
-        rows, takes = np.nonzero(scores > self._tuning.naming)
+        rows, takes = np.nonzero(scores > self._model.tuning.naming)
         self.matched = {}
         for index in np.argsort(-scores[rows, takes], kind="stable"):
             speaker, name = speakers[rows[index]], self._owners[takes[index]]

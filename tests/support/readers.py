@@ -39,7 +39,9 @@ def tiny_model():
     ubm, ones = Ubm(np.ones(1), np.zeros((1, 2)), np.ones((1, 2))), np.ones((3, 2), np.float32)
     detector = Perceptron(((np.zeros((CUES, 2), np.float32), np.ones(2, np.float32)),))
     return model_bytes(
-        IvectorModel(FeatureShape(2, 4, 1, 1, False), ubm, ones[:2], Extractor(ubm.densities, ones), detector, {})
+        IvectorModel(
+            FeatureShape(2, 4, 1, 1, False), ubm, ones[:2], Extractor(ubm.densities, ones), ones[:2], detector, {}
+        )
     )
 
 
