@@ -13,7 +13,7 @@ STORED = Path(__file__).parent / "data" / "version-1"
 
 def test_a_model():
     model = load_model(STORED / "model.npz")
-    assert model.fingerprint == "FINGERPRINT"
+    assert model.fingerprint == "ivector-87ae9d1079990940"
     assert der(turns_of(run(conversation(), model=model))) < 75
 
 

@@ -29,7 +29,7 @@ IVECTOR_TUNING = Tuning(
     split=7.4,
     crowd=(1.5, 1.3),
     confidence=(-0.58, 0.13, 0.75, 0.0),
-    naming=0.66,
+    naming=0.62,
 )
 
 IVECTOR_OFFLINE_TUNING = replace(

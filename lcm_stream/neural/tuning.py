@@ -38,7 +38,7 @@ NEURAL_TUNING = Tuning(
     split=1.0,
     crowd=(1.7, 1.8),
     confidence=(-0.52, 0.25, 0.74, 0.55),
-    naming=0.66,
+    naming=0.65,
 )
 
 NEURAL_OFFLINE_TUNING = replace(NEURAL_TUNING, method="hybrid", memory=0.5, merge=2.0, confirmation=4.0)
