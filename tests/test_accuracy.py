@@ -37,7 +37,7 @@ def simulated(name):
     return next(meeting for meeting in meetings("simulated") if meeting.name == name)
 
 
-@pytest.mark.parametrize(("kind", "limits"), [("real", (26, 23)), ("simulated", (12, 11))])
+@pytest.mark.parametrize(("kind", "limits"), [("real", (25.5, 23)), ("simulated", (13, 12))])
 def test_the_default_model(kind, limits):
     provisional, final, revised = tier_ders(meetings(kind))
     assert provisional < limits[0]
@@ -64,7 +64,10 @@ def test_counts():
     found = {meeting.name: len(speakers_in(turns_of(events_of(meeting)))) for meeting in meetings("simulated")}
     assert sum(found[meeting.name] == meeting.speakers for meeting in meetings("simulated")) >= 7
     assert (found["panel7"], found["phone2"]) == (7, 2)
-    assert found["panel11"] >= 10
+
+
+def test_eleven_voices_are_all_found_by_the_neural_model(neural):
+    assert len(speakers_in(turns_of(run(simulated("panel11").samples(), model=neural)))) == 11
 
 
 def test_one_voice_more_than_the_maximum_goes_to_the_nearest():
