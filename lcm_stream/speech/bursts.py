@@ -14,7 +14,7 @@ class SpeechRules:
     """Times are seconds."""
 
     threshold: float
-    least_speech: float  # A burst counts if its chances add up to this.
+    least_speech: float  # A burst counts if the fourth powers of its chances add up to this: it must be sure.
     padding: float
     own_pause: float  # The longest pause that is part of one speaker's turn,
     shared_pause: float  # that is not silence between two speakers' turns,
