@@ -13,7 +13,7 @@ from lcm_stream import Settings, diarize
 from lcm_stream.audio.files import read_mono
 from lcm_stream.models.loading import load_model
 from lcm_stream.scoring.der import Errors
-from tests.support.audio import RATE, of_type, run, speakers_in, turns_of
+from tests.support.audio import RATE, conversation, of_type, run, speakers_in, turns_of
 
 pytestmark = [pytest.mark.usefixtures("shared_data"), pytest.mark.timeout(600)]
 
@@ -86,6 +86,13 @@ def test_music_and_noise_make_no_speakers(shared_data, model):
     paths = [*(shared_data / "music").iterdir(), *(shared_data / "noise").iterdir()]
     voiceless = [path for path in paths if path.stem not in ("coffee-shop", "city")]
     assert [path.stem for path in voiceless if of_type(run(read_mono(path, 20), model=model), "speaker")] == []
+
+
+def test_music_inside_a_meeting_makes_no_speaker(shared_data):
+    for path in (shared_data / "music").iterdir():
+        music = read_mono(path, 40)
+        samples = np.concatenate([conversation(), music * conversation().std() / music.std(), conversation()])
+        assert len(speakers_in(turns_of(run(samples)))) == 3
 
 
 def test_the_hybrid_on_whole_recordings_with_the_count_given():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.arrays import Floats
-from lcm_stream.clock import BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
+from lcm_stream.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
 from lcm_stream.lcm.loop import Segments
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.tuning import Tuning
@@ -15,17 +15,19 @@ from lcm_stream.models.front_end import Observation
 from lcm_stream.state import Stateful
 
 _PRIOR_SECONDS = 10.0  # What the model's usual distance between speakers counts for, beside the session's.
+_SURE_FRAMES, _SURENESS_DECAY = 25.0, 0.8
 _LEAST_RATIO, _GREATEST_RATIO = 0.3, 2.5
 
 
 class Context(Stateful):
     """Rows are counted from `first`, the number of segments that have been let go."""
 
-    STATE = ("first", "length", "_distance")
+    STATE = ("first", "length", "has_speech", "_sureness", "_distance")
 
     def __init__(self, tuning: Tuning, width: int) -> None:
         self.tuning = tuning
         self.first = self.length = 0
+        self.has_speech, self._sureness = False, 0.0
         self._distance = tuning.usual_distance
         self.plda = tuning.plda  # The model's, adapted to this session.
         shapes = {"statistics": (width,), "purity": (1,), "switch": (), "change": ()}
@@ -36,6 +38,11 @@ class Context(Stateful):
     def statistics(self) -> Floats:
         """What each segment adds to its speaker."""
         return self._rows["statistics"][: self.length]
+
+    @property
+    def is_surely_speech(self) -> bool:
+        """Of the last seconds. Music and noise can pass for speech, but hardly ever with certainty."""
+        return self._sureness > _SURE_FRAMES
 
     def speech(self, start: int) -> Floats:
         return self._rows["speech"][start : self.length].ravel()
@@ -74,6 +81,9 @@ class Context(Stateful):
             self._overwrite("change", observation.change)
         self._overwrite("statistics", statistics)
         self._expect_switches(len(observation.speech) // SEGMENT_FRAMES)
+        chances = observation.speech if observation.second_opinion is None else observation.second_opinion
+        self._sureness = _SURENESS_DECAY * self._sureness + float(np.add.reduce(chances[-BLOCK_FRAMES:] ** 16))
+        self.has_speech |= self.is_surely_speech
 
     def measure_distance(self, speakers: Floats) -> None:
         """Where people sound far apart, as on their own microphones, a newcomer must too."""

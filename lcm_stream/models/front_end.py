@@ -16,6 +16,7 @@ class Observation:
     speech: Floats  # A chance a frame.
     overlap: Floats | None = None  # A chance a frame that two speak.
     change: Floats | None = None  # A chance a segment that its speaker is not the previous one.
+    second_opinion: Floats | None = None  # On `speech`, from a detector that is better at ignoring music.
 
 
 class FrontEnd(Stateful, ABC):

@@ -33,4 +33,4 @@ class FusedFrontEnd(FrontEnd):
         ivectors = self._statistics[:, :-1] / np.maximum(self._statistics[:, -1:], 0.1)
         speech = neural.speech + _DETECTOR_SAY * self._speech * (1 - neural.speech)
         statistics = np.hstack([embeddings * seconds, ivectors * seconds, seconds])
-        return Observation(statistics, speech, neural.overlap, neural.change)
+        return Observation(statistics, speech, neural.overlap, neural.change, latest.speech)

@@ -29,7 +29,6 @@ from lcm_stream.voices.matching import Names
 
 _MOST_ROUNDS = 30
 _CONVERGED = 1e-3  # The mean change of Q over two rounds.
-_LEAST_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class OfflineSystem:
 
     def label(self, recording: Recording) -> Diarization:
         context, duration = recording.context, recording.duration
-        if context.statistics[:, -1].sum() < _LEAST_SECONDS:
+        if not context.has_speech:
             return Diarization([], {}, duration, recording.meter.why_no_speech(duration))
         with one_blas_thread():
             q = self._posteriors(recording)

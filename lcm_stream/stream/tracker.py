@@ -48,7 +48,7 @@ class Tracker(Stateful):
             self._recent = recent
 
         if not speakers:
-            if context.speech(self._recent).max() > self._tuning.speech.threshold:
+            if context.has_speech:
                 speakers.add(0, np.ones(context.length, np.float32))
                 self._recount()
             return
@@ -59,7 +59,7 @@ class Tracker(Stateful):
             self._recount(earlier_too=False)
         elif is_speech:
             self._estimate(self._recent)
-            if self._try_birth():
+            if context.is_surely_speech and self._try_birth():
                 self._estimate(self._recent)
             if not all(speakers.confirmed):
                 self._judge_speakers()
