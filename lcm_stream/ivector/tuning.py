@@ -35,6 +35,7 @@ IVECTOR_TUNING = Tuning(
 IVECTOR_OFFLINE_TUNING = replace(
     IVECTOR_TUNING,
     method="hybrid",
+    distrust=0.0,
     plda=replace(IVECTOR_TUNING.plda, within=0.6, drift=0.03),
     adaptation=1.2,
     usual_distance=0.68,

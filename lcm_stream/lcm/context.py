@@ -15,7 +15,8 @@ from lcm_stream.models.front_end import Observation
 from lcm_stream.state import Stateful
 
 _PRIOR_SECONDS = 10.0  # What the model's usual distance between speakers counts for, beside the session's.
-_SURE_FRAMES, _SURENESS_DECAY = 25.0, 0.8
+# Frames that are surely speech add up to a sureness, which fades with each block; from _SURE_FRAMES it is enough.
+_SURE_FRAMES, _MOST_SURE, _SURENESS_DECAY = 25.0, 35.0, 0.8
 _LEAST_RATIO, _GREATEST_RATIO = 0.3, 2.5
 
 
@@ -30,7 +31,7 @@ class Context(Stateful):
         self.has_speech, self._sureness = False, 0.0
         self._distance = tuning.usual_distance
         self.plda = tuning.plda  # The model's, adapted to this session.
-        shapes = {"statistics": (width,), "purity": (1,), "switch": (), "change": ()}
+        shapes = {"statistics": (width,), "purity": (1,), "trust": (1,), "switch": (), "change": ()}
         shapes |= {"speech": (SEGMENT_FRAMES,), "overlap": (SEGMENT_FRAMES,)}
         self._rows = {name: np.zeros((64, *shape), np.float32) for name, shape in shapes.items()}
 
@@ -69,7 +70,7 @@ class Context(Stateful):
         self.length += BLOCK_SEGMENTS
         if self.length > len(self._rows["statistics"]):
             self._rows = {name: _grown(rows, self.length) for name, rows in self._rows.items()}
-        statistics = observation.statistics
+        statistics = observation.statistics * self._trust(observation)
         self._overwrite("speech", observation.speech.reshape(-1, SEGMENT_FRAMES))
         if observation.overlap is not None:
             overlap = observation.overlap.reshape(-1, SEGMENT_FRAMES)
@@ -81,9 +82,6 @@ class Context(Stateful):
             self._overwrite("change", observation.change)
         self._overwrite("statistics", statistics)
         self._expect_switches(len(observation.speech) // SEGMENT_FRAMES)
-        chances = observation.speech if observation.second_opinion is None else observation.second_opinion
-        self._sureness = _SURENESS_DECAY * self._sureness + float(np.add.reduce(chances[-BLOCK_FRAMES:] ** 16))
-        self.has_speech |= self.is_surely_speech
 
     def measure_distance(self, speakers: Floats) -> None:
         """Where people sound far apart, as on their own microphones, a newcomer must too."""
@@ -107,6 +105,19 @@ class Context(Stateful):
         super().set_state(state)
         self._rows = {name: _grown(rows, self.length) for name, rows in state["rows"].items()}
         self._adapt()
+
+    def _trust(self, observation: Observation) -> Floats:
+        """How much each of its segments counts: next to nothing, where it is not surely speech."""
+        chances = observation.speech if observation.second_opinion is None else observation.second_opinion
+        self._sureness = _SURENESS_DECAY * min(self._sureness, _MOST_SURE) + float(
+            np.add.reduce(chances[-BLOCK_FRAMES:] ** 16)
+        )
+        self.has_speech |= self.is_surely_speech
+        trust = self._rows["trust"]
+        trust[self.length - BLOCK_SEGMENTS : self.length] = (
+            min(1.0, self._sureness / _SURE_FRAMES) ** self.tuning.distrust
+        )
+        return trust.take(np.arange(self.length - len(observation.statistics), self.length), axis=0, mode="clip")
 
     def _overwrite(self, name: str, latest: Floats) -> None:
         count = min(len(latest), self.length)

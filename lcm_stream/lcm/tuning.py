@@ -24,6 +24,7 @@ class Tuning:
     plda: Plda
     adaptation: float  # The power by which its drift follows the distance between the session's speakers,
     usual_distance: float  # which is usually this, squared.
+    distrust: float = 2.0  # The power by which a segment counts for less where it is not surely speech.
     purity: float = 0.0  # The power of a segment's unoverlapped share by which it counts for its speaker.
 
     method: str = "plda"
