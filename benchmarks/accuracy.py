@@ -15,7 +15,7 @@ from benchmarks.heard import HeardModel
 from benchmarks.held_out import write_meetings
 from benchmarks.report import publish, table
 from lcm_stream import Event, Final, Settings, Timeline, Turn
-from lcm_stream.formats.readers import read_labels
+from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.scoring.der import Errors
 from lcm_stream.settings import LCM_METHODS
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.data import Meeting
 from lcm_stream import Turn
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 from lcm_stream.scoring.der import align
 
 BANDS = (0, 0.6, 0.8, 0.9, 0.97, 1.0001)

@@ -19,7 +19,7 @@ from benchmarks.data import meetings
 from benchmarks.diart_setup import OFFLINE, prepare_diart
 from benchmarks.report import machine, publish, table
 from benchmarks.stages import stage_table
-from lcm_stream.clock import SAMPLE_RATE
+from lcm_stream.base.clock import SAMPLE_RATE
 
 RUNNERS = Path(__file__).with_name("runners")
 RECORDING = "ami_ES2002a_0120"

@@ -6,11 +6,12 @@ from functools import cache
 from pathlib import Path
 
 from lcm_stream import Turn
-from lcm_stream.arrays import Floats
-from lcm_stream.audio.files import audio_files_in, read_mono
-from lcm_stream.formats.readers import read_labels
-from lcm_stream.formats.rttm import Span, parse_uem
+from lcm_stream.base.arrays import Floats
+from lcm_stream.files.audio.reading import audio_files_in, read_mono
+from lcm_stream.files.labels.readers import read_labels
+from lcm_stream.files.labels.rttm import parse_uem
 from lcm_stream.scoring.der import Errors, diarization_errors
+from lcm_stream.timeline import Span
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("LCM_STREAM_SHARED", ROOT.parent / "shared"))

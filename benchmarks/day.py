@@ -9,8 +9,8 @@ from benchmarks.data import meetings
 from benchmarks.report import publish, table
 from benchmarks.runners.own_runner import peak_megabytes
 from lcm_stream import Diarizer, Timeline
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import BLOCK_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_SAMPLES, SAMPLE_RATE
 
 HOURS, HOUR_BLOCKS = 8, 7200
 VISIT_BLOCKS = 60

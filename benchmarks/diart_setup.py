@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lcm_stream.cache import cache_folder
-from lcm_stream.neural.campplus_graph import CamPlus
-from lcm_stream.neural.install import download_wheel, upstream_files
-from lcm_stream.neural.torch_file import read_tensors
+from lcm_stream.base.cache import cache_folder
+from lcm_stream.models.neural.campplus_graph import CamPlus
+from lcm_stream.models.neural.install import download_wheel, upstream_files
+from lcm_stream.models.neural.torch_file import read_tensors
 
 REQUIREMENTS = (
     *("diart==0.9.2", "pyannote.audio==3.3.2", "torch==2.5.1", "torchaudio==2.5.1", "torchvision==0.20.1"),

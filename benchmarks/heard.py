@@ -5,17 +5,17 @@ from functools import cache
 
 from benchmarks.data import ROOT, Meeting
 from lcm_stream import Diarizer, Event, Settings
-from lcm_stream.arrays import Floats
 from lcm_stream.audio.blocks import BlockCutter
-from lcm_stream.cache import cache_folder
-from lcm_stream.clock import SAMPLE_RATE
-from lcm_stream.formats.atomic import write_file
-from lcm_stream.models.front_end import FrontEnd, Observation
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.atomic import write_file
+from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.lcm.front_end import FrontEnd, Observation
+from lcm_stream.lcm.model import Model
 from lcm_stream.models.loading import load_model
-from lcm_stream.models.model import Model
-from lcm_stream.state import pack_state, unpack_state
 
-_FRONT_END_FOLDERS = ("audio", "features", "speech", "ivector", "neural")
+_FRONT_END_FOLDERS = ("audio", "models/features", "models/speech", "models/ivector", "models/neural")
 
 
 class _Playback(FrontEnd):

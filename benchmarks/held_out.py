@@ -12,12 +12,12 @@ import soundfile
 
 from benchmarks.data import DATA
 from lcm_stream import Turn
-from lcm_stream.arrays import Floats
-from lcm_stream.audio.files import read_mono
-from lcm_stream.clock import SAMPLE_RATE
-from lcm_stream.formats.rttm import format_rttm
-from lcm_stream.ivector.model_file import read_model
-from lcm_stream.models.loading import DEFAULT_MODEL
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.files.audio.reading import read_mono
+from lcm_stream.files.labels.rttm import format_rttm
+from lcm_stream.models.ivector.model_file import read_model
+from lcm_stream.models.shipped import PLP_MODEL
 from lcm_stream.timeline import JoinedTurns
 from lcm_stream.training.corpus import SoundFolders, read_corpus
 from lcm_stream.training.scenes import Scene, Sounds, unit_level
@@ -31,7 +31,7 @@ def held_out_voices() -> dict[str, Floats]:
     corpus = read_corpus(DATA / "train")
     longest = {
         name: max(corpus[name], key=lambda path: path.stat().st_size)
-        for name in read_model(DEFAULT_MODEL).about["held_out"]
+        for name in read_model(PLP_MODEL).about["held_out"]
     }
     voices = {name: unit_level(read_mono(path, 150)) for name, path in longest.items()}
     return {name: samples for name, samples in voices.items() if len(samples) > 45 * SAMPLE_RATE}

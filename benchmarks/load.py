@@ -11,7 +11,7 @@ import psutil
 from benchmarks.data import meetings
 from benchmarks.report import machine, publish, table
 from lcm_stream import End, Provisional, Status
-from lcm_stream.clock import SAMPLE_RATE
+from lcm_stream.base.clock import SAMPLE_RATE
 from tests.support.processes import Daemon
 
 SECONDS, CHUNKS_A_SECOND = 70, 4

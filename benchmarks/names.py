@@ -9,12 +9,12 @@ from benchmarks.data import Meeting, meetings
 from benchmarks.held_out import sounds
 from benchmarks.report import publish, table
 from lcm_stream import Diarizer, Final, Turn
-from lcm_stream.arrays import Flags, Floats
-from lcm_stream.clock import FRAME_SAMPLES, FRAMES_PER_SECOND, SAMPLE_RATE, to_frames
+from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.base.clock import FRAME_SAMPLES, FRAMES_PER_SECOND, SAMPLE_RATE, to_frames
+from lcm_stream.engine.offline.verify import voice_statistics
+from lcm_stream.engine.voices.folder import store_voice
 from lcm_stream.models.loading import load_model
-from lcm_stream.offline.verify import voice_statistics
 from lcm_stream.training.scenes import Scene, unit_level
-from lcm_stream.voices.folder import store_voice
 
 ENROLLED, ENROLMENT_FRAMES = 2, 20 * FRAMES_PER_SECOND
 

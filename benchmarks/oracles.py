@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.data import Meeting
 from benchmarks.heard import HeardModel
 from lcm_stream import Diarizer, Timeline, Turn
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import BLOCK_FRAMES, SEGMENT_FRAMES, to_frames
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_FRAMES, SEGMENT_FRAMES, to_frames
 from lcm_stream.lcm.context import Context
 from lcm_stream.scoring.der import align
 

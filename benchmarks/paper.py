@@ -12,12 +12,12 @@ from benchmarks.data import Meeting, meetings
 from benchmarks.held_out import converse, held_out_voices, sounds
 from benchmarks.report import machine, publish, table
 from lcm_stream import Settings
-from lcm_stream.clock import SAMPLE_RATE
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.engine.offline.diarize import OfflineSystem
+from lcm_stream.engine.offline.recording import Recording
+from lcm_stream.engine.offline.starts import STARTS
+from lcm_stream.engine.offline.verify import best_match, voice_statistics
 from lcm_stream.models.loading import load_model
-from lcm_stream.offline.diarize import OfflineSystem
-from lcm_stream.offline.recording import Recording
-from lcm_stream.offline.starts import STARTS
-from lcm_stream.offline.verify import best_match, voice_statistics
 from lcm_stream.scoring.der import Errors
 from lcm_stream.scoring.detection import detection_errors
 from lcm_stream.training.scenes import Scene

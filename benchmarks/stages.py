@@ -12,20 +12,20 @@ import numpy as np
 
 from benchmarks.report import table
 from lcm_stream import Diarizer
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import BLOCK_SAMPLES
-from lcm_stream.features.cepstra import Features
-from lcm_stream.ivector import front_end
-from lcm_stream.ivector.extractor import Extractor
-from lcm_stream.ivector.model_file import read_model
-from lcm_stream.models.loading import DEFAULT_MODEL
-from lcm_stream.speech.learned import LearnedDetector
-from lcm_stream.stream.labeller import Labeller
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_SAMPLES
+from lcm_stream.engine.stream.labeller import Labeller
+from lcm_stream.models.features.cepstra import Features
+from lcm_stream.models.ivector import front_end
+from lcm_stream.models.ivector.extractor import Extractor
+from lcm_stream.models.ivector.model_file import read_model
+from lcm_stream.models.shipped import PLP_MODEL
+from lcm_stream.models.speech.learned import LearnedDetector
 
 
 def _stages() -> dict[str, tuple[Any, str, float]]:
     """Where each stage is entered, and about how many floating-point operations a block needs of it."""
-    model, rows, bins = read_model(DEFAULT_MODEL), 25, 257
+    model, rows, bins = read_model(PLP_MODEL), 25, 257
     shape, width = model.shape, model.width
     detector = 2 * rows * (bins * 18 + 2 * 64 * 64) + 20 * sum(weights.size for weights, _ in model.detector.layers)
     plp = 2 * rows * (bins * shape.bands + shape.order * (shape.bands + 2 * shape.order + 3 * 128))

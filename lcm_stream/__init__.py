@@ -12,8 +12,8 @@ from lcm_stream.settings import Settings
 from lcm_stream.timeline import Timeline, to_annotation
 
 if TYPE_CHECKING:
-    from lcm_stream.offline.diarize import diarize
-    from lcm_stream.stream.diarizer import Diarizer
+    from lcm_stream.engine.offline.diarize import diarize
+    from lcm_stream.engine.stream.diarizer import Diarizer
 
 __all__ = [
     "Diarizer",
@@ -35,7 +35,7 @@ __all__ = [
     "to_annotation",
 ]
 
-_NEED_NUMPY = {"Diarizer": "stream.diarizer", "diarize": "offline.diarize"}
+_NEED_NUMPY = {"Diarizer": "engine.stream.diarizer", "diarize": "engine.offline.diarize"}
 
 
 def __getattr__(name: str) -> Any:

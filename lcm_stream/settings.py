@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
-from lcm_stream.clock import BLOCK_SECONDS
+from lcm_stream.base.clock import BLOCK_SECONDS
+from lcm_stream.base.limits import MAX_LATENCY, MAX_SPEAKERS, MAX_WINDOW
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.limits import MAX_LATENCY, MAX_SPEAKERS, MAX_WINDOW
 
 LCM_METHODS = ("plda", "svm", "hybrid")
 BASELINE_METHODS = ("vb", "bic")

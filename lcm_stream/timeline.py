@@ -8,6 +8,8 @@ from typing import Any
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Event, Final, Provisional, Revised, Speaker, Turn
 
+Span = tuple[float, float]  # A start and an end, in seconds.
+
 TIERS = ("final", "provisional", "revised")
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import soundfile
 
 from lcm_stream import Turn
-from lcm_stream.arrays import Floats
-from lcm_stream.audio.files import read_mono
-from lcm_stream.clock import SAMPLE_RATE
-from lcm_stream.formats.rttm import format_rttm
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.files.audio.reading import read_mono
+from lcm_stream.files.labels.rttm import format_rttm
 
 SCRIPT = [
     ("slt", "Good morning, both of you. We have ten minutes to plan the garden, so let us begin with the north wall."),

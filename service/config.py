@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, get_args
 
+from lcm_stream.base.text import read_text
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.formats.text import read_text
 from lcm_stream.settings import Settings
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, check_endpoint, is_local, is_loopback_host
 from lcm_stream.wire.requests import check_stream_name

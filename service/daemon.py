@@ -9,6 +9,7 @@ from contextlib import ExitStack
 import zmq
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.models.loading import load_model
 from lcm_stream.service.config import Config
@@ -22,7 +23,6 @@ from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import LOCK_NAME, describe_failure, open_store
 from lcm_stream.service.streams import Stream
 from lcm_stream.settings import Settings
-from lcm_stream.voices.folder import load_voices
 
 log = logging.getLogger(__name__)
 

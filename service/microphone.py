@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-from lcm_stream.arrays import Floats
 from lcm_stream.audio.ring_buffer import RingBuffer
+from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service.devices import Device, find_device, portaudio
 

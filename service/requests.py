@@ -8,9 +8,9 @@ from typing import Any
 import msgpack
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Speaker
-from lcm_stream.limits import check_speaker_name
 from lcm_stream.service.hub import Hub
 from lcm_stream.service.store import Run
 from lcm_stream.service.streams import Stream

@@ -12,12 +12,12 @@ from typing import Any
 import msgpack
 
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.clock import BLOCK_SECONDS
+from lcm_stream.base.clock import BLOCK_SECONDS
+from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError, LcmStreamWarning
 from lcm_stream.events import Event
 from lcm_stream.models.loading import load_model
 from lcm_stream.settings import Settings
-from lcm_stream.stream.diarizer import Diarizer
 from lcm_stream.wire.encoding import pack_event
 
 # A kind and its arguments: open, restore, audio, gap, revise, name, end or checkpoint.

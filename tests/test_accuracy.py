@@ -10,7 +10,7 @@ import pytest
 from benchmarks import calibration, names
 from benchmarks.data import meetings
 from lcm_stream import Settings, diarize
-from lcm_stream.audio.files import read_mono
+from lcm_stream.files.audio.reading import read_mono
 from lcm_stream.models.loading import load_model
 from lcm_stream.scoring.der import Errors
 from tests.support.audio import RATE, conversation, of_type, run, speakers_in, turns_of

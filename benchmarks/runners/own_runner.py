@@ -8,7 +8,7 @@ import sys
 import time
 
 from lcm_stream import Diarizer
-from lcm_stream.audio.files import open_audio
+from lcm_stream.files.audio.reading import open_audio
 
 
 def peak_megabytes() -> float:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
-from lcm_stream.arrays import Floats
-from lcm_stream.audio.files import open_audio
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.base.arrays import Floats
+from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError, LcmStreamWarning
 from lcm_stream.events import End, Event
-from lcm_stream.formats.writers import Labels
+from lcm_stream.files.audio.reading import open_audio
+from lcm_stream.files.labels.labels import Labels
 from lcm_stream.settings import Settings
-from lcm_stream.stream.diarizer import Diarizer
 from lcm_stream.timeline import Timeline
 from lcm_stream.wire.encoding import event_json
 
@@ -86,7 +86,7 @@ def _stream(job: Job, chunks: Iterable[Floats], sample_rate: int, result: Result
 
 
 def _whole(job: Job, chunks: Iterable[Floats], sample_rate: int, result: Result) -> str | None:
-    from lcm_stream.offline.diarize import OfflineSystem
+    from lcm_stream.engine.offline.diarize import OfflineSystem
 
     system = OfflineSystem(job.method.settings, job.method.model, job.method.voices, job.method.init or "soft")
     found = system.label(system.hear(chunks, sample_rate))

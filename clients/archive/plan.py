@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from lcm_stream.audio.files import STANDARD_INPUT, audio_files_in
-from lcm_stream.cache import cache_folder
+from lcm_stream.base.atomic import write_file
+from lcm_stream.base.cache import cache_folder
 from lcm_stream.clients.archive.jobs import Job, Method, Result
 from lcm_stream.errors import LcmStreamError, require_extra
-from lcm_stream.formats.atomic import write_file
-from lcm_stream.formats.writers import FORMATS, Format, format_named
+from lcm_stream.files.audio.reading import STANDARD_INPUT, audio_files_in
+from lcm_stream.files.labels.writers import FORMATS, Format, format_named
 from lcm_stream.wire.requests import stream_name_for
 
 Output = tuple[Path, Format | None]  # None stands for the events.

@@ -23,12 +23,12 @@ def command(
     tier: options.Tier = "final",
 ) -> None:
     """Put speakers on a transcript, word by word where it has the words' times."""
-    from lcm_stream.audio.files import open_audio
-    from lcm_stream.formats.atomic import write_file
-    from lcm_stream.formats.attach import attach_speakers
-    from lcm_stream.formats.readers import read_labels
-    from lcm_stream.formats.transcripts import format_transcript, read_transcript
-    from lcm_stream.offline.diarize import OfflineSystem
+    from lcm_stream.base.atomic import write_file
+    from lcm_stream.engine.offline.diarize import OfflineSystem
+    from lcm_stream.files.audio.reading import open_audio
+    from lcm_stream.files.labels.readers import read_labels
+    from lcm_stream.files.transcripts.attach import attach_speakers
+    from lcm_stream.files.transcripts.reading import format_transcript, read_transcript
 
     cues = read_transcript(transcript)
     if labels.suffix.lower() in (".rttm", ".json", ".jsonl"):

@@ -14,9 +14,9 @@ from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.clients.cli.progress import progress_bars
 from lcm_stream.clients.terminal.text import printable, turn_line
+from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.models.loading import load_model
-from lcm_stream.voices.folder import load_voices
 
 
 def label_recordings(

@@ -16,15 +16,15 @@ def command(
     reference: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw these labels below, in a .png.")] = None,
 ) -> None:
     """Write labels in another format, or draw them."""
-    from lcm_stream.formats.atomic import write_file
-    from lcm_stream.formats.readers import read_labels
-    from lcm_stream.formats.writers import FORMATS, format_for
+    from lcm_stream.base.atomic import write_file
+    from lcm_stream.files.labels.readers import read_labels
+    from lcm_stream.files.labels.writers import FORMATS, format_for
 
     kind, found = format_for(out), read_labels(labels, tier)
     if reference is None:
         write_file(out, kind.render(found))
     elif kind is FORMATS["png"]:
-        from lcm_stream.formats.picture import draw_timeline
+        from lcm_stream.files.labels.picture import draw_timeline
 
         write_file(out, draw_timeline(found, read_labels(reference)))
     else:

@@ -23,11 +23,11 @@ def command(
     speed: Annotated[float, typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as it goes.")] = 1.0,
 ) -> None:
     """Start a daemon, stream a short conversation through it, and show the labels arriving."""
-    from lcm_stream.audio.files import open_audio
     from lcm_stream.clients.cli.send import send_paced
     from lcm_stream.clients.sender import Sender
     from lcm_stream.clients.subscriber import Subscriber
-    from lcm_stream.clients.terminal.views import follow, open_view
+    from lcm_stream.clients.terminal.showing import follow, open_view
+    from lcm_stream.files.audio.reading import open_audio
 
     if audio is None:
         print("This conversation is synthetic: three of flite's voices. It is not played aloud.", flush=True)

@@ -26,7 +26,7 @@ def command(
     from lcm_stream.clients.archive.jobs import Method
     from lcm_stream.clients.archive.plan import wanted_outputs
     from lcm_stream.clients.cli.batch import label_recordings
-    from lcm_stream.offline.diarize import OfflineSystem
+    from lcm_stream.engine.offline.diarize import OfflineSystem
 
     OfflineSystem(engine.settings, engine.model, init=init)  # Refuses what does not go together.
     raw_format = options.raw_format(raw)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.limits import check_speaker_name
 
 if TYPE_CHECKING:
     from lcm_stream.service.microphone import Microphone
@@ -31,11 +31,11 @@ def command(
     channel: options.Channel = None,
 ) -> None:
     """Store a voice, so that this person's turns carry their name."""
-    from lcm_stream.audio.files import open_audio
+    from lcm_stream.engine.offline.verify import voice_statistics
+    from lcm_stream.engine.voices.folder import store_voice
+    from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.models.loading import load_model
-    from lcm_stream.offline.verify import voice_statistics
     from lcm_stream.service.microphone import Microphone
-    from lcm_stream.voices.folder import store_voice
 
     if bool(audio) == bool(mic):
         raise LcmStreamError("give audio files, or else --mic default")

@@ -26,11 +26,12 @@ def command(
     ] = None,
 ) -> None:
     """Show who is speaking into the microphone, until Ctrl-C."""
-    from lcm_stream.clients.terminal.views import open_view
-    from lcm_stream.formats.atomic import write_file
-    from lcm_stream.formats.writers import Labels, format_for
+    from lcm_stream.base.atomic import write_file
+    from lcm_stream.clients.terminal.showing import open_view
+    from lcm_stream.engine.stream.diarizer import Diarizer
+    from lcm_stream.files.labels.labels import Labels
+    from lcm_stream.files.labels.writers import format_for
     from lcm_stream.service.microphone import Lost, Microphone, Trouble
-    from lcm_stream.stream.diarizer import Diarizer
 
     kind, settings, timeline = out and format_for(out), engine.settings, Timeline()
     for folder in filter(None, (engine.voices, out and out.parent)):

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.clients.cli import options
-from lcm_stream.limits import check_speaker_name
 from lcm_stream.wire.endpoints import DEFAULT_INGEST
 
 

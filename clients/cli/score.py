@@ -31,8 +31,8 @@ def command(
     if not 0 <= collar <= 60:
         raise LcmStreamError(f"the collar must be from 0 to 60 seconds, not {collar}")
 
+    from lcm_stream.files.labels.scores import score_files
     from lcm_stream.scoring.der import Errors
-    from lcm_stream.scoring.files import score_files
 
     errors = score_files(reference, output, uem, collar)
     total = sum(errors.values(), Errors()).percent()
@@ -47,7 +47,7 @@ def command(
 
 
 def _score_trials(path: Path, as_json: bool) -> None:
-    from lcm_stream.formats.trials import read_scored_trials
+    from lcm_stream.files.labels.trials import read_scored_trials
     from lcm_stream.scoring.detection import detection_errors
 
     rates = detection_errors(*read_scored_trials(path))

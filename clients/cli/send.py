@@ -13,8 +13,8 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.wire.endpoints import DEFAULT_INGEST
 
 if TYPE_CHECKING:
-    from lcm_stream.audio.source import AudioSource
     from lcm_stream.clients.sender import Sender
+    from lcm_stream.files.audio.source import AudioSource
 
 
 @with_engine_options(without=("model", "voices"))
@@ -33,8 +33,8 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Feed audio to a daemon, and wait until its last labels are out."""
-    from lcm_stream.audio.files import STANDARD_INPUT, open_audio
     from lcm_stream.clients.sender import Sender
+    from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
     from lcm_stream.wire.requests import stream_name_for
 
     if not (speed >= 0 and timeout > 0):

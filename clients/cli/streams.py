@@ -37,8 +37,9 @@ def export(
     tier: options.Tier = "final",
 ) -> None:
     """Write a stream's labels in any format, or its events as JSON Lines."""
-    from lcm_stream.formats.atomic import write_file
-    from lcm_stream.formats.writers import Labels, format_for
+    from lcm_stream.base.atomic import write_file
+    from lcm_stream.files.labels.labels import Labels
+    from lcm_stream.files.labels.writers import format_for
     from lcm_stream.service.stored import stored_events
     from lcm_stream.timeline import Timeline
     from lcm_stream.wire.encoding import event_json

@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """Train a model on speech whose speakers are known."""
     from lcm_stream.clients.workers import open_workers
-    from lcm_stream.ivector.model_file import read_model, write_model
-    from lcm_stream.models.loading import DEFAULT_MODEL
+    from lcm_stream.models.ivector.model_file import read_model, write_model
+    from lcm_stream.models.shipped import PLP_MODEL
     from lcm_stream.training.corpus import SoundFolders, choose_held_out, read_corpus
     from lcm_stream.training.pipeline import Trainer, Workbench
     from lcm_stream.training.presets import PRESETS
@@ -56,6 +56,6 @@ def command(
         progress_bars() as progress,
     ):
         trainer = Trainer(PRESETS[preset], Workbench(Path(folder).resolve(), mapper, progress), seed)
-        model = trainer.train(corpus, sounds, None if detector else read_model(DEFAULT_MODEL).detector, about)
+        model = trainer.train(corpus, sounds, None if detector else read_model(PLP_MODEL).detector, about)
     write_model(model, out)
     print(f"wrote {out}: {len(corpus)} speakers, {out.stat().st_size / 1e6:.1f} MB")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.errors import LcmStreamError, warn
@@ -27,13 +27,13 @@ def command(
     threshold: Annotated[float | None, typer.Option(metavar="X", help="The score from which to say yes.")] = None,
 ) -> None:
     """Say whether a voice is in a recording, by diarizing it and scoring each speaker."""
-    from lcm_stream.audio.files import open_audio
-    from lcm_stream.formats.trials import read_trials
+    from lcm_stream.engine.offline.diarize import OfflineSystem
+    from lcm_stream.engine.offline.verify import best_match, voice_statistics
+    from lcm_stream.engine.voices.folder import load_voices
+    from lcm_stream.files.audio.reading import open_audio
+    from lcm_stream.files.labels.trials import read_trials
     from lcm_stream.models.loading import load_model
-    from lcm_stream.offline.diarize import OfflineSystem
-    from lcm_stream.offline.verify import best_match, voice_statistics
     from lcm_stream.settings import Settings
-    from lcm_stream.voices.folder import load_voices
 
     if bool(trials) == bool(voice) or bool(voice) != bool(recording):
         raise LcmStreamError("give a voice and a recording, or else --trials FILE")

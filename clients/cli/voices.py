@@ -13,7 +13,7 @@ command = typer.Typer(help="List or delete enrolled voices.", rich_markup_mode=N
 @command.command("list")
 def list_(voices: options.Voices) -> None:
     """Show each voice, its seconds of speech and its model."""
-    from lcm_stream.voices.folder import list_voices
+    from lcm_stream.engine.voices.folder import list_voices
 
     for voice in list_voices(voices):
         print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(voice.model)}")
@@ -22,6 +22,6 @@ def list_(voices: options.Voices) -> None:
 @command.command()
 def delete(name: Annotated[str, typer.Argument(help="The person's name.")], voices: options.Voices) -> None:
     """Forget a voice."""
-    from lcm_stream.voices.folder import delete_voice
+    from lcm_stream.engine.voices.folder import delete_voice
 
     delete_voice(voices, name)

@@ -23,7 +23,7 @@ def command(
     """Follow a daemon's labels, from the start of each stream."""
     from lcm_stream.clients.control import Control
     from lcm_stream.clients.subscriber import Subscriber
-    from lcm_stream.clients.terminal.views import follow, open_view
+    from lcm_stream.clients.terminal.showing import follow, open_view
 
     keys, daemons = options.client_keys(key, server_key), publish or [DEFAULT_PUBLISH]
 

@@ -1,18 +1,12 @@
-"""Chooses how events are shown, and has the two plain ways."""
+"""The two plain ways to show events: JSON Lines, and a line a turn."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from lcm_stream.clients.board import Board, StreamState, notice_of
 from lcm_stream.clients.terminal.text import clock, printable, turn_line, who
 from lcm_stream.events import End, Event, Final, Speaker, Turn
 from lcm_stream.timeline import JoinedTurns
 from lcm_stream.wire.encoding import event_json
-
-if TYPE_CHECKING:
-    from lcm_stream.clients.subscriber import Subscriber
 
 # Takes a stream, a speaker, a name, and whether to save the voice.
 Namer = Callable[[str, str, str, bool], None]
@@ -86,28 +80,3 @@ def summary(state: StreamState) -> str:
         if seconds
     ]
     return f"# {printable(state.name)}: {clock(state.heard)} heard; talk time: {', '.join(shares) or 'none'}"
-
-
-@contextmanager
-def open_view(title: str, namer: Namer | None = None, as_json: bool = False) -> Iterator[View]:
-    view: View
-    if sys.stdout.isatty() and not as_json:
-        from lcm_stream.clients.terminal.screen import Screen
-
-        view = Screen(title, namer)
-    else:
-        print(printable(title), file=sys.stderr, flush=True)
-        view = View() if as_json else Lines()
-    try:
-        yield view
-    finally:
-        view.close()
-
-
-def follow(subscriber: "Subscriber", view: View, should_stop: Callable[[], bool], until_end: bool) -> None:
-    while not should_stop():
-        if event := subscriber.receive(0.1):
-            view.add(event)
-        if until_end and isinstance(event, End):
-            return
-        view.refresh()

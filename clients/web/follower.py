@@ -9,7 +9,7 @@ from lcm_stream.clients.control import Control
 from lcm_stream.clients.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
-from lcm_stream.formats.writers import Labels
+from lcm_stream.files.labels.labels import Labels
 
 
 class Follower:

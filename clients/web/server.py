@@ -11,13 +11,13 @@ from urllib.parse import quote
 import numpy as np
 from aiohttp import WSMsgType, web
 
+from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.clients.connection import Keys
 from lcm_stream.clients.sender import Sender
 from lcm_stream.clients.web.follower import Follower
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.formats.rttm import token
-from lcm_stream.formats.writers import format_named
-from lcm_stream.limits import check_speaker_name
+from lcm_stream.files.labels.rttm import token
+from lcm_stream.files.labels.writers import format_named
 from lcm_stream.wire.requests import MAX_MESSAGE_BYTES, check_stream_name
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]

@@ -1,1 +1,1 @@
-"""Audio files and samples, turned into the engine's blocks."""
+"""Samples, the ring buffer and blocks. Nothing here reads a file."""

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import soxr
 
-from lcm_stream.arrays import Floats
 from lcm_stream.audio.ring_buffer import RingBuffer
-from lcm_stream.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.limits import check_sample_rate
+from lcm_stream.base.state import Stateful
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.limits import check_sample_rate
-from lcm_stream.state import Stateful
 
 # Blocks lag the input by this many samples at every rate: the look-ahead of the resampling filter.
 DELAY = FRAME_SAMPLES

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.state import Stateful
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import Stateful
 
 SILENT_DB = -120.0
 FAINT_DB = -70.0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.state import Stateful
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import Stateful
 
 
 class RingBuffer(Stateful):

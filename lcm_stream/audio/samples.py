@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.limits import MAX_CHANNELS, check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.limits import MAX_CHANNELS, check_channels, check_sample_rate
 
 SAMPLE_BYTES = {"u8": 1, "s16": 2, "s24": 3, "s32": 4, "f32": 4, "f64": 8}
 _LOUDEST = 2.0**31  # Floats may be on any scale up to this; beyond it their squares would overflow.

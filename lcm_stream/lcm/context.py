@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
+from lcm_stream.base.state import Stateful
+from lcm_stream.lcm.front_end import Observation
 from lcm_stream.lcm.loop import Segments
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.lcm.windows import data_window
-from lcm_stream.models.front_end import Observation
-from lcm_stream.state import Stateful
 
 _PRIOR_SECONDS = 10.0  # What the model's usual distance between speakers counts for, beside the session's.
 # Frames that are surely speech add up to a sureness, which fades with each block; from _SURE_FRAMES it is enough.

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 
 # Over this many segments the recursions cannot underflow, since every step keeps at least _LEAST_JUMP.
 _STRETCH = 24

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_FRAMES
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SEGMENT_FRAMES
 from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.overlap import second_pieces
 from lcm_stream.lcm.turns import Piece, speaker_pieces

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.windows import score_window
 

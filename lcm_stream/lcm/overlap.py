@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_FRAMES
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SEGMENT_FRAMES
+from lcm_stream.lcm.bursts import stretches
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.turns import Piece
-from lcm_stream.speech.bursts import stretches
 
 _NEARBY_SEGMENTS = 6
 _NEARBY_WEIGHT = 0.6  # Overlap mostly comes where one turn gives way to the next.

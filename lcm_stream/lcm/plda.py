@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_SECONDS
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SEGMENT_SECONDS
 
 _NO_SPEECH = 1e-3  # Seconds, to keep divisions finite.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 from lcm_stream.lcm.plda import Plda, mean_vectors
 from lcm_stream.lcm.windows import data_window
 

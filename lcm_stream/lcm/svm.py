@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
 from lcm_stream.lcm.plda import mean_vectors
 
 RIDGE = 0.01  # A squared-hinge soft margin, so that two equal vectors still have a solution.

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
+from lcm_stream.base.arrays import Floats
+from lcm_stream.lcm.bursts import SpeechRules
 from lcm_stream.lcm.loop import Lcm, Scorer
 from lcm_stream.lcm.plda import Plda
 from lcm_stream.lcm.svm import svm_scores
 from lcm_stream.settings import Settings
-from lcm_stream.speech.bursts import SpeechRules
 
 SVM_KAPPA = 10
 _WELL_KNOWN = 60.0

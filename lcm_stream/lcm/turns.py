@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_FRAMES, to_frames
-from lcm_stream.speech.bursts import SpeechRules, bursts
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SEGMENT_FRAMES, to_frames
+from lcm_stream.lcm.bursts import SpeechRules, bursts
 
 
 class Piece(NamedTuple):

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SEGMENT_SECONDS
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SEGMENT_SECONDS
 
 _SMALL = 96  # Up to this many rows, one matrix product beats adding shifted copies.
 

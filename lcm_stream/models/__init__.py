@@ -1,1 +1,1 @@
-"""What a model is, and how one is stored and found."""
+"""The models that turn audio into speech and embeddings, and how one is found."""

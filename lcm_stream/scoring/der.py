@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from lcm_stream.arrays import Flags, Floats
+from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.events import Turn
-from lcm_stream.formats.rttm import Span
-from lcm_stream.timeline import JoinedTurns
+from lcm_stream.timeline import JoinedTurns, Span
 
 
 @dataclass(frozen=True)

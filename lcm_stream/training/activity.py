@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import binary_closing, binary_opening
 
-from lcm_stream.arrays import Flags, Floats
-from lcm_stream.clock import FRAME_SAMPLES
+from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.base.clock import FRAME_SAMPLES
 
 
 def active_frames(clean: Floats) -> Flags:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lcm_stream.audio.files import audio_files_in, read_mono
+from lcm_stream.base.text import read_text, table_rows
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.formats.text import read_text, table_rows
+from lcm_stream.files.audio.reading import audio_files_in, read_mono
 from lcm_stream.training.scenes import Sounds
 
 _LONGEST_SOUND = 60.0

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lcm_stream.arrays import Flags, Floats
 from lcm_stream.audio.blocks import DELAY
-from lcm_stream.features.spectrum import OVERHANG, power_spectra
-from lcm_stream.speech.cues import BLOCK_SPECTRA, DETECTOR_STRIDE, STEP_FRAMES, CueTracker
-from lcm_stream.speech.learned import HINDSIGHT_STEPS, Perceptron
+from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
+from lcm_stream.models.speech.cues import BLOCK_SPECTRA, DETECTOR_STRIDE, STEP_FRAMES, CueTracker
+from lcm_stream.models.speech.learned import HINDSIGHT_STEPS, Perceptron
 
 _HIDDEN = (128, 48)
 _BATCH = 256

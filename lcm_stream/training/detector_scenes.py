@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lcm_stream.arrays import Flags, Floats
-from lcm_stream.clock import FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
+from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.base.clock import FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
 from lcm_stream.training import noises
 from lcm_stream.training.scenes import Scene, Sounds, at_speed, looped, pick, unit_level
 

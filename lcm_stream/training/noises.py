@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SAMPLE_RATE
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
 
 
 def coloured(signal: Floats, rng: np.random.Generator, spread_db: float, tilt_db: float = 0) -> Floats:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.arrays import Floats, Integers
+from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.ivector.extractor import Extractor
-from lcm_stream.ivector.model import IvectorModel
-from lcm_stream.ivector.ubm import Ubm
-from lcm_stream.speech.learned import Perceptron
+from lcm_stream.models.ivector.extractor import Extractor
+from lcm_stream.models.ivector.model import IvectorModel
+from lcm_stream.models.ivector.ubm import Ubm
+from lcm_stream.models.speech.learned import Perceptron
 from lcm_stream.training import plda, refinement, total_variability, voice_space
 from lcm_stream.training.corpus import Corpus, SoundFolders
 from lcm_stream.training.detector import train_detector

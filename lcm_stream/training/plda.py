@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from lcm_stream.arrays import Floats, Integers
-from lcm_stream.ivector.extractor import Extractor
+from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.training.shards import WINDOW_FRAMES, Shard
 
 _MOST_WEIGHT = 12  # Windows: no voice counts for more.

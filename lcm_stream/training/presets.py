@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lcm_stream.features.cepstra import FeatureShape
+from lcm_stream.models.features.cepstra import FeatureShape
 
 
 @dataclass(frozen=True)

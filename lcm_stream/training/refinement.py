@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lcm_stream.arrays import Flags, Floats, Integers
-from lcm_stream.ivector.extractor import Extractor
+from lcm_stream.base.arrays import Flags, Floats, Integers
+from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.training.shards import WINDOW_FRAMES
 
 BATCH = 192

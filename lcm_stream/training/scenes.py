@@ -6,8 +6,8 @@ import numpy as np
 import soxr
 from scipy.signal import butter, oaconvolve, sosfilt
 
-from lcm_stream.arrays import Floats
-from lcm_stream.clock import SAMPLE_RATE
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.training.noises import coloured, hiss
 
 _TELEPHONE_BAND = butter(4, (300, 3400), "bandpass", fs=SAMPLE_RATE, output="sos")

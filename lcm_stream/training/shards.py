@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from lcm_stream.arrays import Flags, Floats, Integers
-from lcm_stream.audio.files import read_mono
-from lcm_stream.clock import FRAME_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.arrays import Flags, Floats, Integers
+from lcm_stream.base.clock import FRAME_SAMPLES, SAMPLE_RATE
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.features.cepstra import Features
-from lcm_stream.features.spectrum import OVERHANG, power_spectra
+from lcm_stream.files.audio.reading import read_mono
+from lcm_stream.models.features.cepstra import Features
+from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
 from lcm_stream.training.activity import active_frames
 from lcm_stream.training.corpus import SoundFolders
 from lcm_stream.training.detector import detector_examples

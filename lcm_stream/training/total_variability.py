@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.ivector.eigenvoices import Eigenvoices
-from lcm_stream.ivector.ubm import Ubm
+from lcm_stream.base.arrays import Floats
+from lcm_stream.models.ivector.eigenvoices import Eigenvoices
+from lcm_stream.models.ivector.ubm import Ubm
 from lcm_stream.training.shards import WINDOW_FRAMES, Shard
 
 _WINDOWS_A_SAMPLE = 8  # A sample is up to 10 s of one take.

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.ivector.ubm import Ubm, moments, posteriors
+from lcm_stream.base.arrays import Floats
+from lcm_stream.models.ivector.ubm import Ubm, moments, posteriors
 
 _BATCH = 2048
 FRAMES_A_COMPONENT = 1500

@@ -5,8 +5,8 @@ Within a session the room and the microphone cancel. Between sessions they do no
 
 import numpy as np
 
-from lcm_stream.arrays import Floats
-from lcm_stream.ivector.extractor import Extractor
+from lcm_stream.base.arrays import Floats
+from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.training.plda import grouped, window_vectors
 from lcm_stream.training.shards import Shard
 

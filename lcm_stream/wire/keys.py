@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from lcm_stream.base.text import read_text
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.formats.text import read_text
 
 _Z85_KEY = r"""-key\s*=\s*"([0-9A-Za-z.:+=^!/*?&<>()\[\]{}@%$#-]{40})\""""
 

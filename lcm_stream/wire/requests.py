@@ -5,9 +5,9 @@ from typing import Any
 import msgpack
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.base.limits import MAX_NAME_LENGTH
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import PROTOCOL_VERSION
-from lcm_stream.limits import MAX_NAME_LENGTH
 from lcm_stream.wire.encoding import unpack_map
 
 MAX_MESSAGE_BYTES = 1 << 20

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from lcm_stream.clients.cli.main import COMMANDS
-from lcm_stream.formats.readers import read_labels
+from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, conversation, der, turns_of
 from tests.support.processes import cli, free_port, refused, start
 

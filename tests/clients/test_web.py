@@ -8,7 +8,7 @@ import pytest
 import soundfile
 from selenium.webdriver import Keys
 
-from lcm_stream.formats.readers import read_labels
+from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, conversation, der
 from tests.support.browser import open_browser
 from tests.support.processes import Daemon, refused, start, wait_for

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from lcm_stream.formats.readers import read_labels
+from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, speakers_in, turns_of, voice
 from tests.support.processes import Daemon, cli, refused, start, until
 from tests.support.pulse import VirtualMicrophone

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, Timeline
-from lcm_stream.state import pack_state, unpack_state
+from lcm_stream.base.state import pack_state, unpack_state
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
 
 

@@ -12,11 +12,11 @@ from scipy.stats import norm
 
 from lcm_stream.audio.blocks import DELAY, BlockCutter
 from lcm_stream.audio.ring_buffer import RingBuffer
-from lcm_stream.features.cepstra import DELTA_REACH, Features
-from lcm_stream.features.plp import Plp
-from lcm_stream.features.spectrum import OVERHANG, power_spectra
-from lcm_stream.ivector.eigenvoices import Eigenvoices
-from lcm_stream.ivector.ubm import Ubm
+from lcm_stream.models.features.cepstra import DELTA_REACH, Features
+from lcm_stream.models.features.plp import Plp
+from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
+from lcm_stream.models.ivector.eigenvoices import Eigenvoices
+from lcm_stream.models.ivector.ubm import Ubm
 from lcm_stream.models.loading import load_model
 from lcm_stream.training.pipeline import linear_extractor
 from tests.support.audio import RATE, voice

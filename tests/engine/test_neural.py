@@ -12,9 +12,9 @@ import pytest
 
 from lcm_stream import LcmStreamError
 from lcm_stream.models.loading import load_model
-from lcm_stream.neural import cache, install
-from lcm_stream.neural.graph import Graph
-from lcm_stream.neural.torch_file import read_tensors
+from lcm_stream.models.neural import cache, install
+from lcm_stream.models.neural.graph import Graph
+from lcm_stream.models.neural.torch_file import read_tensors
 from tests.support.audio import RATE, conversation, der, run, speakers_in, turns_of, voice
 from tests.support.processes import cli, refused
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from lcm_stream import LcmStreamError, Settings, diarize
+from lcm_stream.engine.offline import bic, starts
+from lcm_stream.engine.offline.ahc import agglomerate
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.offline import bic, starts
-from lcm_stream.offline.ahc import agglomerate
 from tests.support.audio import RATE, conversation, der, speakers_in, voice
 
 METHODS = ["plda", "svm", "hybrid", "vb", "bic"]

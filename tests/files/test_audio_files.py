@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from lcm_stream import LcmStreamError, LcmStreamWarning, Settings, diarize
-from lcm_stream.audio.files import open_audio, read_mono
+from lcm_stream.files.audio.reading import open_audio, read_mono
 from tests.support.audio import RATE, conversation, der, run, turns_of
 from tests.support.processes import cli
 

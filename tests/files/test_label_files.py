@@ -15,10 +15,11 @@ from praatio import textgrid
 from pyannote.database.util import load_rttm
 
 from lcm_stream import LcmStreamError, LcmStreamWarning, Turn, to_annotation
-from lcm_stream.formats.atomic import replacing
-from lcm_stream.formats.readers import read_labels
-from lcm_stream.formats.rttm import format_rttm, parse_rttm, parse_uem
-from lcm_stream.formats.writers import FORMATS, Labels
+from lcm_stream.base.atomic import replacing
+from lcm_stream.files.labels.labels import Labels
+from lcm_stream.files.labels.readers import read_labels
+from lcm_stream.files.labels.rttm import format_rttm, parse_rttm, parse_uem
+from lcm_stream.files.labels.writers import FORMATS
 from tests.support.audio import REFERENCE_FILE
 from tests.support.processes import cli
 

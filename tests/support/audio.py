@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from lcm_stream import Diarizer, Timeline
-from lcm_stream.audio.files import read_mono
 from lcm_stream.clients.cli.demo import CONVERSATION
-from lcm_stream.formats.readers import read_labels
+from lcm_stream.files.audio.reading import read_mono
+from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.scoring.der import diarization_errors
 
 RATE = 16_000

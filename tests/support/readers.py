@@ -11,15 +11,15 @@ import numpy as np
 
 from lcm_stream import Diarizer, Final, LcmStreamError, Settings, Turn
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.features.cepstra import FeatureShape
-from lcm_stream.formats.rttm import parse_rttm, parse_uem
-from lcm_stream.formats.text import decode_text
-from lcm_stream.ivector.extractor import Extractor
-from lcm_stream.ivector.model import IvectorModel
-from lcm_stream.ivector.model_file import model_bytes, read_model
-from lcm_stream.ivector.ubm import Ubm
-from lcm_stream.speech.cues import CUES
-from lcm_stream.speech.learned import Perceptron
+from lcm_stream.base.text import decode_text
+from lcm_stream.files.labels.rttm import parse_rttm, parse_uem
+from lcm_stream.models.features.cepstra import FeatureShape
+from lcm_stream.models.ivector.extractor import Extractor
+from lcm_stream.models.ivector.model import IvectorModel
+from lcm_stream.models.ivector.model_file import model_bytes, read_model
+from lcm_stream.models.ivector.ubm import Ubm
+from lcm_stream.models.speech.cues import CUES
+from lcm_stream.models.speech.learned import Perceptron
 from lcm_stream.wire.encoding import event_from_map, pack_event, unpack_map
 from lcm_stream.wire.requests import parse_request
 

@@ -7,10 +7,10 @@ import pytest
 from sklearn.mixture import GaussianMixture
 
 from lcm_stream import LcmStreamError, Settings, diarize
-from lcm_stream.ivector.extractor import Extractor
-from lcm_stream.ivector.model_file import read_model
-from lcm_stream.ivector.ubm import Ubm
-from lcm_stream.models.loading import DEFAULT_MODEL
+from lcm_stream.models.ivector.extractor import Extractor
+from lcm_stream.models.ivector.model_file import read_model
+from lcm_stream.models.ivector.ubm import Ubm
+from lcm_stream.models.shipped import PLP_MODEL
 from lcm_stream.training import plda, total_variability
 from lcm_stream.training.corpus import SoundFolders, read_corpus
 from lcm_stream.training.pipeline import Trainer, Workbench
@@ -49,14 +49,14 @@ def test_the_papers_front_end_trains_and_streams(corpus, tmp_path):
     preset = PRESETS["paper"]
     assert (preset.features.width, preset.components, preset.rank, preset.plda_rank) == (40, 512, 300, 150)
     trainer = Trainer(replace(preset, components=8, rank=16, plda_rank=8), Workbench(tmp_path), 0)
-    model = trainer.train(read_corpus(corpus), SoundFolders(), read_model(DEFAULT_MODEL).detector, {})
+    model = trainer.train(read_corpus(corpus), SoundFolders(), read_model(PLP_MODEL).detector, {})
     assert der(diarize(conversation(), RATE, Settings(speakers=3), model=model)) < 30
     assert turns_of(run(conversation(), model=model))
 
 
 def test_the_shipped_model_is_small_and_credits_its_data():
-    assert DEFAULT_MODEL.stat().st_size < 25e6
-    assert "LibriSpeech" in read_model(DEFAULT_MODEL).about["credit"]
+    assert PLP_MODEL.stat().st_size < 25e6
+    assert "LibriSpeech" in read_model(PLP_MODEL).about["credit"]
 
 
 def test_a_manifest_as_a_spreadsheet_saves_it(corpus):

@@ -1,0 +1,1 @@
+"""Diarization of streams and of whole recordings, and the naming of enrolled voices."""

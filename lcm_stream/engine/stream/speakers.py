@@ -1,0 +1,64 @@
+"""Who is in the stream: the columns of Q, and the labels that go with them."""
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import Stateful
+
+
+class Speakers(Stateful):
+    """A speaker is on trial until confirmed. Labels are numbers; only a confirmed speaker's is kept for good."""
+
+    STATE = ("q", "settled", "labels", "confirmed", "published", "merges")
+
+    def __init__(self, width: int) -> None:
+        self.q: Floats = np.zeros((0, 0), np.float32)  # A row for each of the context's.
+        self.settled: Floats = np.zeros((0, width), np.float32)  # Statistics of the segments that it has let go.
+        self.labels: list[int] = []
+        self.confirmed: list[bool] = []
+        self.published: list[int] = []  # Frames of final labels.
+        self.merges: list[list[int]] = []  # A label that was given up, and the one that took it over.
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def add(self, start: int, share: Floats) -> None:
+        """A speaker on trial takes this much of each segment from row `start` on."""
+        self.q = np.concatenate([self.q, np.zeros((len(self.q), 1), np.float32)], axis=1)
+        self.q[start:] *= 1 - share[:, None]
+        self.q[start:, -1] = share
+        self._enlist()
+
+    def split(self, column: int, start: int, leaving: Floats) -> None:
+        self.q = np.concatenate([self.q, np.zeros((len(self.q), 1), np.float32)], axis=1)
+        self.q[start:, column] -= leaving
+        self.q[start:, -1] = leaving
+        self._enlist()
+
+    def merge(self, first: int, second: int, retire: bool) -> None:
+        """The label that users have seen more of stays. Unless it is retired, the other is free for a newcomer."""
+        gone, kept = sorted((first, second), key=lambda c: (self.confirmed[c], self.published[c], -self.labels[c]))
+        if self.published[gone] and retire:
+            self.merges.append([self.labels[gone], self.labels[kept]])
+        self.q[:, kept] += self.q[:, gone]
+        self.settled[kept] += self.settled[gone]
+        self.published[kept] += self.published[gone]
+        self.q, self.settled = np.delete(self.q, gone, axis=1), np.delete(self.settled, gone, axis=0)
+        del self.labels[gone], self.confirmed[gone], self.published[gone]
+
+    def pin(self, column: int) -> None:
+        """A user has named this speaker, so the label must outlast any other in a merge."""
+        self.confirmed[column] = True
+        self.published[column] += 1 << 32
+
+    def current(self, label: int) -> int:
+        for gone, kept in self.merges:
+            label = kept if label == gone else label
+        return label
+
+    def _enlist(self) -> None:
+        taken = {*self.labels, *(gone for gone, _ in self.merges)}
+        self.labels.append(min(set(range(1, len(taken) + 2)) - taken))
+        self.confirmed.append(not self.confirmed)
+        self.published.append(0)
+        self.settled = np.concatenate([self.settled, np.zeros((1, self.settled.shape[1]), np.float32)])

@@ -1,0 +1,1 @@
+"""Reading audio files and pipes."""

@@ -1,0 +1,1 @@
+"""Who spoke when, in the formats that other tools use."""

@@ -1,0 +1,1 @@
+"""Other programs' transcripts, and the speakers that are attached to them."""

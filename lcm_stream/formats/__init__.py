@@ -1,1 +1,0 @@
-"""The files that labels are read from and written to."""

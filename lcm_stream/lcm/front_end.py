@@ -1,0 +1,27 @@
+"""What a model tells the LCM about the audio."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import Stateful
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Each array ends where the block ends. One that reaches back before the block replaces what was said then."""
+
+    # A row a segment. Rows add up, to windows and to speakers; the last column is their seconds of speech.
+    statistics: Floats
+    speech: Floats  # A chance a frame.
+    overlap: Floats | None = None  # A chance a frame that two speak.
+    change: Floats | None = None  # A chance a segment that its speaker is not the previous one.
+    second_opinion: Floats | None = None  # On `speech`, from a detector that is better at ignoring music.
+
+
+class FrontEnd(Stateful, ABC):
+    """One stream's state; the model behind it is shared and never changes."""
+
+    @abstractmethod
+    def push(self, block: Floats) -> Observation:
+        """Take the next BLOCK_SAMPLES of mono audio."""
