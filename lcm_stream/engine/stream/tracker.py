@@ -35,7 +35,7 @@ class Tracker(Stateful):
         self._reach = max(_RECENT, to_segments(settings.final_latency) + 2 * BLOCK_SEGMENTS)
         self._recent = 0  # The first row that is re-estimated at every block.
         self._earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row.
-        self.totals = self._earlier  # And in all.
+        self.totals: Floats = self._earlier  # And in all.
 
     def step(self, observation: Observation) -> None:
         context, speakers = self.context, self.speakers
