@@ -1,6 +1,7 @@
 """Samples as programs hold them, turned into float32 laid out as (frame, channel)."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import MAX_CHANNELS, check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError, warn
 
-SAMPLE_BYTES = {"u8": 1, "s16": 2, "s24": 3, "s32": 4, "f32": 4, "f64": 8}
+SAMPLE_BYTES = {"u8": 1, "s16": 2, "s24": 3, "s32": 4, "f32": 4, "f64": 8, "mulaw": 1, "alaw": 1}
 _LOUDEST = 2.0**31  # Floats may be on any scale up to this; beyond it their squares would overflow.
 
 
@@ -33,6 +34,8 @@ class PcmFormat:
         return self.channels * SAMPLE_BYTES[self.encoding]
 
     def decode(self, data: bytes) -> Floats:
+        if self.encoding in ("mulaw", "alaw"):
+            return _g711_table(self.encoding)[np.frombuffer(data, np.uint8)].reshape(-1, self.channels)
         if self.encoding == "s24":
             widened = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
             return as_frames(widened.view("<i4").reshape(-1, self.channels))
@@ -61,3 +64,15 @@ def as_frames(samples: ArrayLike) -> Floats:
         warn("some samples are NaN, infinite or out of all range; they count as silence")
         array = np.where(np.abs(array.astype(np.float64)) <= _LOUDEST, array, 0)
     return array.astype(np.float32, copy=False)
+
+
+@cache
+def _g711_table(law: str) -> Floats:
+    """The sample that each byte of telephone audio stands for, by ITU-T G.711."""
+    codes = np.arange(256) ^ (0x7F if law == "mulaw" else 0x55)
+    is_positive, exponent, mantissa = codes >> 7, codes >> 4 & 7, codes & 15
+    if law == "mulaw":
+        magnitude = (8 * mantissa + 132 << exponent) - 132
+    else:
+        magnitude = np.where(exponent, 8 * mantissa + 132 << exponent, 16 * mantissa + 8)
+    return (np.where(is_positive, magnitude, -magnitude) / 2**15).astype(np.float32)
