@@ -1,7 +1,9 @@
 """Samples as programs hold them, turned into float32 laid out as (frame, channel)."""
 
+import array as arrays
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,26 +27,29 @@ class PcmFormat:
     def __post_init__(self) -> None:
         object.__setattr__(self, "sample_rate", check_sample_rate(self.sample_rate))
         check_channels(self.channels)
-        if not isinstance(self.encoding, str) or self.encoding not in SAMPLE_BYTES:
-            choices = ", ".join(SAMPLE_BYTES)
-            raise LcmStreamError(f"the encoding must be one of {choices}, not {self.encoding!r:.40}", "bad_encoding")
+        _check_encoding(self.encoding)
 
     @property
     def frame_bytes(self) -> int:
         return self.channels * SAMPLE_BYTES[self.encoding]
 
     def decode(self, data: bytes) -> Floats:
-        if self.encoding in ("mulaw", "alaw"):
-            return _g711_table(self.encoding)[np.frombuffer(data, np.uint8)].reshape(-1, self.channels)
-        if self.encoding == "s24":
-            widened = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
-            return as_frames(widened.view("<i4").reshape(-1, self.channels))
-        dtype = f"<{self.encoding[0].replace('s', 'i')}{SAMPLE_BYTES[self.encoding]}"
-        return as_frames(np.frombuffer(data, dtype).reshape(-1, self.channels))
+        return _decode(data, self.encoding, self.channels)
 
 
-def as_frames(samples: ArrayLike) -> Floats:
-    """Integers are scaled by their type's range. NaN and infinity become silence."""
+def as_frames(samples: ArrayLike, encoding: str | None = None, channels: int = 1) -> Floats:
+    """Return an array, or bytes of PCM with their `encoding` and `channels`, as float32 (frame, channel).
+
+    Integers are scaled by their type's range. NaN and infinity become silence.
+    """
+    data = _untyped_bytes(samples)
+    if encoding is not None:
+        if data is None:
+            raise LcmStreamError(f"an encoding is only for bytes, not for {type(samples).__name__}", "bad_encoding")
+        return _decode(data, _check_encoding(encoding), check_channels(channels))
+    if data is not None:
+        ways = 'give their encoding, such as encoding="s16", or an array, such as numpy.frombuffer(data, "<i2")'
+        raise LcmStreamError(f"bytes do not say what samples they hold: {ways}", "bad_encoding")
     try:
         array = np.asarray(samples)
     except ValueError:
@@ -64,6 +69,36 @@ def as_frames(samples: ArrayLike) -> Floats:
         warn("some samples are NaN, infinite or out of all range; they count as silence")
         array = np.where(np.abs(array.astype(np.float64)) <= _LOUDEST, array, 0)
     return array.astype(np.float32, copy=False)
+
+
+def _check_encoding(encoding: object) -> str:
+    if not isinstance(encoding, str) or encoding not in SAMPLE_BYTES:
+        choices = ", ".join(SAMPLE_BYTES)
+        raise LcmStreamError(f"the encoding must be one of {choices}, not {encoding!r:.40}", "bad_encoding")
+    return encoding
+
+
+def _untyped_bytes(samples: Any) -> bytes | None:
+    """The content of bytes, a bytearray or any such buffer; None for whatever states the type of its samples."""
+    if hasattr(samples, "dtype") or isinstance(samples, arrays.array):
+        return None
+    try:
+        view = memoryview(samples)
+    except TypeError:
+        return None
+    return view.tobytes() if view.format.lstrip("@=<>") in ("B", "c") else None
+
+
+def _decode(data: bytes, encoding: str, channels: int) -> Floats:
+    if len(data) % (frame_bytes := channels * SAMPLE_BYTES[encoding]):
+        raise LcmStreamError(f"{len(data)} bytes are not a whole number of frames of {frame_bytes} bytes")
+    if encoding in ("mulaw", "alaw"):
+        samples = _g711_table(encoding)[np.frombuffer(data, np.uint8)]
+    elif encoding == "s24":
+        samples = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")
+    else:
+        samples = np.frombuffer(data, f"<{encoding[0].replace('s', 'i')}{SAMPLE_BYTES[encoding]}")
+    return as_frames(samples.reshape(-1, channels))
 
 
 @cache

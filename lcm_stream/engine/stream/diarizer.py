@@ -60,11 +60,14 @@ class Diarizer:
         """The latest block's RMS, in dB below full scale."""
         return self._meter.level
 
-    def push(self, samples: ArrayLike) -> list[Event]:
-        """Take integers or floats, as (frames,) or (frames, channels), and return the events that are now due."""
+    def push(self, samples: ArrayLike, *, encoding: str | None = None, channels: int = 1) -> list[Event]:
+        """Take integers or floats, as (frames,) or (frames, channels), and return the events that are now due.
+
+        Bytes of PCM need their `encoding`, such as "s16", and their `channels` if there are several.
+        """
         self._require_running()
         events = []
-        for block in self._cutter.push(as_frames(samples)):
+        for block in self._cutter.push(as_frames(samples, encoding, channels)):
             self._narrator.heard = self._cutter.blocks * BLOCK_SECONDS
             with one_blas_thread():
                 self._hear(block)
