@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from lcm_stream.base.threads import usable_cores
 from lcm_stream.errors import LcmStreamError, require_extra
 
 # Like the built-in `map`: lazy, and in order.
@@ -20,8 +21,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None, items: int) -> Iterator[Mapper]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(jobs or cores, items)
+    count = min(jobs or usable_cores(), items)
     if scheduler:
         with _cluster(scheduler) as mapper:
             yield mapper
