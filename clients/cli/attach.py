@@ -14,25 +14,29 @@ from lcm_stream.errors import warn
 
 @with_engine_options(without=("latency", "final_latency"))
 def command(
-    transcript: Annotated[Path, typer.Argument(help="Whisper's JSON, SRT or WebVTT.")],
-    labels: Annotated[Path, typer.Argument(help="Labels as RTTM, JSON or JSON Lines; or the audio, to diarize.")],
+    transcript: Annotated[Path, typer.Argument(help="A recogniser's JSON or TSV, or SRT or WebVTT.")],
+    labels: Annotated[Path, typer.Argument(help="RTTM, JSON, CSV or JSON Lines; or the audio, to diarize.")],
     engine: EngineOptions,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="A .json, .srt or .vtt; printed if not given.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="A .json, .srt, .vtt, .txt or .md; printed if not given."),
     ] = None,
     tier: options.Tier = "final",
+    encoding: options.Encoding = None,
 ) -> None:
     """Put speakers on a transcript, word by word where it has the words' times."""
     from lcm_stream.base.atomic import write_file
     from lcm_stream.engine.offline.diarize import OfflineSystem
     from lcm_stream.files.audio.reading import open_audio
-    from lcm_stream.files.labels.readers import read_labels
+    from lcm_stream.files.labels.readers import LABEL_SUFFIXES, read_labels
     from lcm_stream.files.transcripts.attach import attach_speakers
-    from lcm_stream.files.transcripts.reading import format_transcript, read_transcript
+    from lcm_stream.files.transcripts.reading import read_transcript
+    from lcm_stream.files.transcripts.writing import WRITERS, writer_for
 
-    cues = read_transcript(transcript)
-    if labels.suffix.lower() in (".rttm", ".json", ".jsonl"):
-        turns = read_labels(labels, tier).turns
+    render = writer_for(out) if out else WRITERS.get(transcript.suffix.lower(), WRITERS[".json"])
+    cues = read_transcript(transcript, encoding)
+    if labels.suffix.lower() in LABEL_SUFFIXES:
+        turns = read_labels(labels, tier, encoding).turns
     else:
         system = OfflineSystem(engine.settings, engine.model, engine.voices)
         with open_audio(labels) as source:
@@ -40,7 +44,7 @@ def command(
     attached = attach_speakers(cues, turns)
     if unlabelled := sum(cue.speaker is None for cue in attached.cues):
         warn(f"{unlabelled} of {len(attached.cues)} cues have no speaker: nobody speaks near their times")
-    text = format_transcript(attached, (out or transcript).suffix)
+    text = render(attached)
     if out:
         write_file(out, text)
     elif sys.stdout.isatty():

@@ -10,22 +10,23 @@ from lcm_stream.errors import LcmStreamError
 
 
 def command(
-    labels: Annotated[Path, typer.Argument(help="RTTM, JSON, or JSON Lines of events.")],
+    labels: Annotated[Path, typer.Argument(help="RTTM, JSON, CSV, or JSON Lines of events.")],
     out: Annotated[Path, typer.Argument(help="Ends in .rttm .json .csv .vtt .srt .txt (Audacity) .TextGrid or .png.")],
     tier: options.Tier = "final",
     reference: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw these labels below, in a .png.")] = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write labels in another format, or draw them."""
     from lcm_stream.base.atomic import write_file
     from lcm_stream.files.labels.readers import read_labels
     from lcm_stream.files.labels.writers import FORMATS, format_for
 
-    kind, found = format_for(out), read_labels(labels, tier)
+    kind, found = format_for(out), read_labels(labels, tier, encoding)
     if reference is None:
         write_file(out, kind.render(found))
     elif kind is FORMATS["png"]:
         from lcm_stream.files.labels.picture import draw_timeline
 
-        write_file(out, draw_timeline(found, read_labels(reference)))
+        write_file(out, draw_timeline(found, read_labels(reference, encoding=encoding)))
     else:
         raise LcmStreamError("--reference is only for a .png")

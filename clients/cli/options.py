@@ -23,6 +23,10 @@ Raw = Annotated[
     typer.Option(metavar="RATE[:CHANNELS[:TYPE]]", help="The input is PCM with no header, such as 16000:1:s16."),
 ]
 Tier = Annotated[str, typer.Option(metavar="NAME", help="Which labels: final, provisional (the first) or revised.")]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The code page of text that is not Unicode, such as cp1251; else detected."),
+]
 
 Recordings = Annotated[list[Path], typer.Argument(help="Audio files or folders; - is standard input.")]
 RttmFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write DIR/STEM.rttm.")]

@@ -1,91 +1,155 @@
-"""Text files and tables, read as Windows and spreadsheets save them."""
+"""Text files, tables and JSON, read as Windows and spreadsheets save them."""
 
 import codecs
 import csv
+import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.base.code_pages import check_encoding, decode_code_page
+from lcm_stream.errors import LcmStreamError
 
-MAX_TEXT_BYTES = 256 << 20
+MAX_TEXT_BYTES = 64 << 20  # Parsed, a file takes ten to twenty times its size.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DELIMITERS = "\t;,"
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A file's text, with `\\n` for its line endings. `encoding` is used if the file is not Unicode."""
+    return decode_text(read_bytes(path, most_bytes), str(path), encoding)
+
+
+def read_bytes(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1) if path.stat().st_size <= MAX_TEXT_BYTES else None
+            size = path.stat().st_size  # That of a pipe is 0.
+            data = file.read((size or most_bytes) + 1) if size <= most_bytes else None
     except OSError as error:
         raise LcmStreamError(f"cannot read {path}: {error.strerror}") from None
-    if data is None or len(data) > MAX_TEXT_BYTES:
-        raise LcmStreamError(f"{path} is larger than the {MAX_TEXT_BYTES >> 20} MB that a text file may have")
-    return decode_text(data, str(path))
+    if data is None or len(data) > most_bytes:
+        raise LcmStreamError(f"{path} is larger than the {most_bytes >> 20} MB that such a file may have")
+    return data
 
 
-def decode_text(data: bytes, name: str) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
+    encoding = encoding and check_encoding(encoding)
+    unicode = next((unicode for mark, unicode in _MARKS if data.startswith(mark)), "utf-8")
+    if unicode == "utf-8" and b"\0" in data[:2]:
+        unicode = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(unicode)
     except UnicodeDecodeError:
-        text = _decode_legacy(data) if encoding == "utf-8" else "\0."
-        if "\0" not in text:
-            warn(f"{name} is not UTF-8, and is read as Windows-1252; if accents look wrong, save it as UTF-8")
+        if unicode != "utf-8" or b"\0" in data.rstrip(b"\0"):
+            raise LcmStreamError(f"{name} is not a text file") from None
+        data = data.removeprefix(codecs.BOM_UTF8)
+        text = _decode_as(data, name, encoding) if encoding else decode_code_page(data, name)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise LcmStreamError(f"{name} is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")
 
 
-def _decode_legacy(data: bytes) -> str:
-    """What is valid UTF-8 stays so, since one stray byte should not spoil every accent."""
-    escaped = data.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
+def _decode_as(data: bytes, name: str, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise LcmStreamError(f"{name}, line {line}: the text is not in the encoding {encoding}") from None
 
 
-def table_rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and cells, parted by tabs, semicolons, commas or spaces. Comments are left out."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t;,"\xa0') and not line.lstrip(' "').startswith(("#", ";;", "sep="))
-    ]
-    delimiter = _delimiter([line for _, line in lines[:200]])
-    for number, line in lines:
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line and its number, without a list of them all in memory."""
+    return enumerate((line[1] for line in re.finditer(r"(.*)\n?", text)), 1)
+
+
+def parse_json(text: str, where: str) -> Any:
+    try:
+        return json.loads(text, strict=False)  # Some programs leave tabs and line breaks in their strings.
+    except (ValueError, RecursionError) as error:
+        raise LcmStreamError(f"{where} is not valid JSON: {error}") from None
+    except MemoryError:
+        raise LcmStreamError(f"there is not enough memory to read {where}") from None
+
+
+def table_rows(
+    text: str, name: str, fits: Callable[[list[str]], bool] | None = None
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells, parted by tabs, semicolons, commas or spaces. Comments are left out.
+
+    A row is parted in the first of those ways that `fits` accepts, so that a comma in a name is not taken for a
+    delimiter. Failing that, it is parted like most of the file.
+    """
+    usual: str | None = None
+    for number, line in _table_lines(text):
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+            cells = _fitting_cells(line, fits) if fits else None
+            if cells is None:
+                usual = usual or _delimiter([line for _, line in islice(_table_lines(text), 200)])
+                cells = _cells(line, usual)
         except csv.Error as error:
             raise LcmStreamError(f"{name}, line {number}: {error}") from None
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
         if cells:
             yield number, cells
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    for candidate in "\t;,":
-        # Between spaces, a comma inside a number is its decimal mark.
-        marked = [re.sub(r"(?<= )\d+,\d+(?= |$)", "", line) for line in lines]
-        if sum(candidate in line.strip(" \t") for line in marked) > len(lines) / 2:
-            return candidate
-    return None
+def _table_lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, line in numbered_lines(text):
+        if line.strip(' \t;,"\xa0') and not line.lstrip(' \t"').startswith(("#", ";;", "sep=")):
+            yield number, line
+
+
+def _fitting_cells(line: str, fits: Callable[[list[str]], bool]) -> list[str] | None:
+    for delimiter in _DELIMITERS:
+        if delimiter in line and (cells := _cells(line, delimiter)) and fits(cells):
+            return cells
+    # A spreadsheet that saw no columns saves each line as one cell, perhaps with empty ones after it.
+    whole = line.strip().rstrip(";,")
+    if len(whole) > 1 and whole[0] == whole[-1] == '"' and '"' not in whole[1:-1].replace('""', ""):
+        whole = whole[1:-1].replace('""', '"')
+    return cells if (cells := _cells(whole, " ")) and fits(cells) else None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        if '"' not in line:
+            return line.split()
+        return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"(?!\S)|(\S+)', line)]
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _delimiter(lines: list[str]) -> str:
+    # Between spaces, a comma inside a number is its decimal mark.
+    marked = [re.sub(r"(?<= )-?\d+,\d+(?= |$)", "", line).strip(" \t") for line in lines]
+    return next((mark for mark in _DELIMITERS if sum(mark in line for line in marked) > len(lines) / 2), " ")
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(_number(cell))
 
 
 def parse_number(cell: str, where: str) -> float:
     """A finite number, with a decimal point or a decimal comma."""
-    try:
-        number = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
+    if not math.isfinite(number := _number(cell)):
         raise LcmStreamError(f"{where}: {cell[:40]!r} is not a number")
     return number
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return math.nan

@@ -1,10 +1,8 @@
 """Reads back the labels that were written as RTTM, JSON or JSON Lines."""
 
-import json
 from pathlib import Path
-from typing import Any
 
-from lcm_stream.base.text import read_text
+from lcm_stream.base.text import parse_json, read_text
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.rttm import parse_rttm
@@ -12,17 +10,12 @@ from lcm_stream.files.labels.writers import LABELS_VERSION
 from lcm_stream.timeline import Timeline
 from lcm_stream.wire.encoding import event_from_map, turns_from_list
 
-
-def parse_json(text: str, where: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise LcmStreamError(f"{where} is not valid JSON: {error}") from None
+LABEL_SUFFIXES = (".rttm", ".json", ".jsonl")
 
 
-def read_labels(path: Path, tier: str = "final") -> Labels:
+def read_labels(path: Path, tier: str = "final", encoding: str | None = None) -> Labels:
     """One recording's labels. `tier` applies to a file of events."""
-    text = read_text(path)
+    text = read_text(path, encoding)
     if path.suffix.lower() == ".jsonl":
         return _from_events(text, path, tier)
     if path.suffix.lower() == ".json":

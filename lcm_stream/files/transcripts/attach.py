@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from lcm_stream.events import Turn
-from lcm_stream.files.transcripts.reading import Cue, Transcript
+from lcm_stream.files.transcripts.transcript import Cue, Transcript
 from lcm_stream.timeline import label_of
 
 _REACH = 2.0  # Text in a pause goes to the nearest turn, if that is within this many seconds.

@@ -1,42 +1,21 @@
 """Transcripts: Whisper's JSON, SRT and WebVTT."""
 
 import html
-import json
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.base.text import read_text
+from lcm_stream.base.text import parse_json, read_text
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.files.labels.readers import parse_json
-from lcm_stream.files.labels.writers import srt_file, srt_text, vtt_file, vtt_text
+from lcm_stream.files.transcripts.transcript import Cue, Transcript
 
 _TIME = r"(?:\d{1,4}:)?\d{1,2}:\d{2}(?:[.,]\d{1,3})?"
 _TIMING = re.compile(rf"\s*({_TIME})\s*-->\s*({_TIME})(?:\s.*)?")
 _TAG = re.compile(r"</?(?:[ibuc]|v|lang|ruby|rt|font)(?:[ .][^<>]*)?>|\{\\[^{}]*\}", re.IGNORECASE)
 
 
-@dataclass
-class Cue:
-    """A stretch of text: a segment, or one of its words."""
-
-    start: float
-    end: float
-    text: str
-    words: list["Cue"] = field(default_factory=list)
-    speaker: str | None = None
-    extra: dict[str, Any] = field(default_factory=dict)  # The rest of its JSON, which is passed through.
-
-
-@dataclass
-class Transcript:
-    cues: list[Cue]
-    extra: dict[str, Any] = field(default_factory=dict)
-
-
-def read_transcript(path: Path) -> Transcript:
-    text = read_text(path)
+def read_transcript(path: Path, encoding: str | None = None) -> Transcript:
+    text = read_text(path, encoding)
     if path.suffix.lower() in (".srt", ".vtt"):
         return Transcript(_parse_subtitles(text, path))
     if path.suffix.lower() != ".json":
@@ -48,31 +27,6 @@ def read_transcript(path: Path) -> Transcript:
         raise LcmStreamError(
             f"{path} is not Whisper's JSON: each segment needs a start and an end in seconds, and text"
         ) from None
-
-
-def format_transcript(transcript: Transcript, suffix: str) -> str:
-    cues = transcript.cues
-    if suffix.lower() == ".json":
-        segments = [_cue_map(cue, "text") for cue in cues]
-        return json.dumps({**transcript.extra, "segments": segments}, ensure_ascii=False, indent=1) + "\n"
-    if suffix.lower() == ".vtt":
-        return vtt_file([(c.start, c.end, _prefix("<v {}>", c, vtt_text) + _lines(c, vtt_text)) for c in cues])
-    if suffix.lower() == ".srt":
-        return srt_file([(c.start, c.end, _prefix("{}: ", c, srt_text) + _lines(c, srt_text)) for c in cues])
-    raise LcmStreamError(f"a transcript is written as .json, .srt or .vtt, not {suffix!r}")
-
-
-def _prefix(pattern: str, cue: Cue, escape: Any) -> str:
-    return pattern.format(escape(cue.speaker)) if cue.speaker else ""
-
-
-def _lines(cue: Cue, escape: Any) -> str:
-    return "\n".join(escape(line) for line in cue.text.split("\n") if line.strip())
-
-
-def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
-    values = {**cue.extra, "start": cue.start, "end": cue.end, text_key: cue.text, "speaker": cue.speaker}
-    return {**values, "words": [_cue_map(word, "word") for word in cue.words]} if cue.words else values
 
 
 def _parse_whisper(content: dict[str, Any]) -> Transcript:

@@ -1,0 +1,25 @@
+"""A transcript in memory, whichever program wrote it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(slots=True)
+class Cue:
+    """A stretch of text: a segment, or one of its words."""
+
+    start: float
+    end: float
+    text: str
+    words: list["Cue"] = field(default_factory=list)
+    speaker: str | None = None
+    extra: dict[str, Any] = field(default_factory=dict)  # The rest of its JSON, which is passed through.
+    timed: bool = True  # False for a word that came with no times; its start and end then mean nothing.
+
+
+@dataclass
+class Transcript:
+    cues: list[Cue]
+    extra: dict[str, Any] = field(default_factory=dict)
+    # Lists in the JSON, beside the segments, that say the same again. Their entries get speakers too.
+    other_lists: dict[str, list[Cue]] = field(default_factory=dict)

@@ -1,0 +1,120 @@
+"""A transcript with its speakers, as paragraphs, subtitles or JSON."""
+
+import html
+import io
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.labels.writers import one_line, srt_file, srt_text, vtt_file, vtt_text
+from lcm_stream.files.transcripts.punctuation import ends_sentence, joined
+from lcm_stream.files.transcripts.transcript import Cue, Transcript
+
+_NOBODY = "Unknown speaker"
+_LONG_PARAGRAPH = 800  # Characters, after which the next end of a sentence ends the paragraph.
+_SHOWN_SECONDS = 0.5  # For a cue that has no length, since players and parsers drop those.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
+# What players obey in SRT, which has no escapes. Anything else in brackets is the user's own words.
+_SRT_MARKUP = re.compile(r"</?(?:[ibus]|br ?/?|font(?: [^<>]*)?)>|\{(?:\\|[a-z]:)[^{}]*\}", re.IGNORECASE)
+_LIKE_A_TIMING = re.compile(r"^(?=\d+:\d+.{0,20}>)", re.MULTILINE)
+
+
+def paragraphs(cues: Iterable[Cue]) -> Iterator[Cue]:
+    """One cue, on one line, for each stretch that a speaker says; a long stretch is parted between sentences."""
+    for _, run in groupby((cue for cue in cues if _lines(cue)), lambda cue: cue.speaker):
+        held: list[Cue] = []
+        length = 0
+        for cue in run:
+            if length > _LONG_PARAGRAPH and ends_sentence(held[-1].text):
+                yield _paragraph(held)
+                held, length = [], 0
+            held.append(cue)
+            length += len(cue.text)
+        yield _paragraph(held)
+
+
+def _paragraph(cues: list[Cue]) -> Cue:
+    text = joined(line for cue in cues for line in _lines(cue))
+    return Cue(cues[0].start, cues[-1].end, text, speaker=cues[0].speaker)
+
+
+def format_text(transcript: Transcript) -> str:
+    return "\n".join(f"{one_line(each.speaker or _NOBODY)}: {each.text}\n" for each in paragraphs(transcript.cues))
+
+
+def format_markdown(transcript: Transcript) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<~$]|&(?=#?\w+;)", r"\\\g<0>", text)
+
+    return "\n".join(
+        f"**{escaped(one_line(each.speaker or _NOBODY))}:** {escaped(each.text)}\n"
+        for each in paragraphs(transcript.cues)
+    )
+
+
+def format_srt(transcript: Transcript) -> str:
+    def shown(cue: Cue) -> str:
+        words = _SRT_MARKUP.sub(lambda markup: srt_text(markup[0]), "\n".join(_lines(cue)))
+        words = _LIKE_A_TIMING.sub("\N{WORD JOINER}", words)  # Unseen, and keeps the line from opening a cue.
+        return f"{srt_text(cue.speaker)}: {words}" if cue.speaker else words
+
+    return srt_file(_subtitles(transcript.cues, shown))
+
+
+def format_vtt(transcript: Transcript) -> str:
+    def shown(cue: Cue) -> str:
+        words = html.escape("\n".join(_lines(cue)), quote=False)
+        return f"<v {vtt_text(cue.speaker)}>{words}" if cue.speaker else words
+
+    return vtt_file(_subtitles(transcript.cues, shown))
+
+
+def _subtitles(cues: list[Cue], shown: Callable[[Cue], str]) -> list[tuple[float, float, str]]:
+    cues = [cue for cue in cues if _lines(cue)]
+    subtitles = []
+    for index, cue in enumerate(cues):
+        end = cue.end
+        if end - cue.start < 0.002:
+            room = cues[index + 1].start - cue.start if index + 1 < len(cues) else 0
+            end = cue.start + (room if 0.002 <= room < _SHOWN_SECONDS else _SHOWN_SECONDS)
+        subtitles.append((cue.start, end, shown(cue)))
+    return subtitles
+
+
+def _lines(cue: Cue) -> list[str]:
+    """The lines that hold something: an empty one would end a subtitle."""
+    return [line for line in map(str.strip, _CONTROLS.sub(" ", cue.text).split("\n")) if line]
+
+
+def format_json(transcript: Transcript) -> str:
+    """Whisper's layout, with a `speaker` on each segment and word, and whatever else the source held."""
+    content = {**transcript.extra, "segments": [_cue_map(cue, "text") for cue in transcript.cues]}
+    for key, entries in transcript.other_lists.items():
+        content[key] = [{**entry.extra, "speaker": entry.speaker} for entry in entries]
+    json.dump(content, text := io.StringIO(), ensure_ascii=False, indent=1)  # `dumps` takes ten times the memory.
+    return text.getvalue() + "\n"
+
+
+def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
+    values = {**cue.extra, "start": cue.start, "end": cue.end, text_key: cue.text, "speaker": cue.speaker}
+    return {**values, "words": [_cue_map(word, "word") for word in cue.words]} if cue.words else values
+
+
+WRITERS: dict[str, Callable[[Transcript], str]] = {
+    ".json": format_json,
+    ".srt": format_srt,
+    ".vtt": format_vtt,
+    ".txt": format_text,
+    ".md": format_markdown,
+}
+
+
+def writer_for(path: Path) -> Callable[[Transcript], str]:
+    """The function that gives a transcript's text, in the format that the path's ending names."""
+    if path.suffix.lower() not in WRITERS:
+        raise LcmStreamError(f"{path} must end in one of {', '.join(WRITERS)}")
+    return WRITERS[path.suffix.lower()]
