@@ -39,7 +39,7 @@ class Config:
         for name, most in (("workers", 1024), ("max_streams", 100_000), ("idle_timeout", 1e7)):
             if (value := getattr(self, name)) is not None and not 0 < value <= most:
                 raise LcmStreamError(f"{name} must be above 0 and at most {most:.0f}, not {value}")
-        if self.log_level not in LOG_LEVELS:
+        if self.log_level.lower() not in (*LOG_LEVELS, "warn"):
             raise LcmStreamError(f"log_level must be one of {', '.join(LOG_LEVELS)}, not {self.log_level!r}")
         self._check_access()
 
@@ -65,10 +65,22 @@ class Config:
 def load_config(path: Path | None, given: dict[str, Any]) -> Config:
     """What is `given` on the command line wins over the file."""
     values = _read_file(path) if path else {}
-    settings = values.get("settings", {}) | given.get("settings", {})
+    settings = override_settings(values.get("settings", {}), given.get("settings", {}))
     return Config(
         **values | {name: value for name, value in given.items() if value is not None} | {"settings": settings}
     )
+
+
+def override_settings(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return `defaults` with `given` over them. One latency given alone moves the other, rather than clash with it."""
+    merged = defaults | given
+    latency, final = merged.get("latency"), merged.get("final_latency")
+    if isinstance(latency, int | float) and isinstance(final, int | float) and latency > final:
+        if "latency" in given and "final_latency" not in given:
+            merged["final_latency"] = latency
+        elif "final_latency" in given and "latency" not in given:
+            merged["latency"] = final
+    return merged
 
 
 def _read_file(path: Path) -> dict[str, Any]:

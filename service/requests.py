@@ -11,6 +11,7 @@ from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Speaker
+from lcm_stream.service.config import override_settings
 from lcm_stream.service.hub import Hub
 from lcm_stream.service.store import Run
 from lcm_stream.service.streams import Stream
@@ -54,7 +55,8 @@ class Requests:
         else:
             self._refuse_if_stopping()
             pcm = PcmFormat(request["sample_rate"], request.get("channels", 1), request.get("encoding", "s16"))
-            settings = Settings.from_map(self._hub.config.settings | request.get("settings", {})).require_streaming()
+            chosen = override_settings(self._hub.config.settings, request.get("settings", {}))
+            settings = Settings.from_map(chosen).require_streaming()
             stream = self._hub.open(request["stream"], _owner(request), pcm, settings)
             stream.sender = peer
         return {"kind": "opened", "offset": stream.record.frames, "window": stream.window}

@@ -1,5 +1,6 @@
 """What clients can ask of a daemon, and the limits on it."""
 
+import re
 from typing import Any
 
 import msgpack
@@ -13,6 +14,8 @@ from lcm_stream.wire.encoding import unpack_map
 MAX_MESSAGE_BYTES = 1 << 20
 _WINDOW_SECONDS, _WINDOW_BYTES = 10, 4 << 20
 _LONGEST_TEXT = 256
+# The topic's delimiter, controls, line breaks, lone surrogates, and the marks that reverse the text after them.
+_NOT_IN_A_NAME = re.compile(r"[/\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 _OWNED = {"stream": str, "token": str}
 # Each request's required fields, and then its optional ones.
@@ -66,15 +69,15 @@ def _checked(name: str, value: Any, wanted: type) -> Any:
 
 
 def check_stream_name(name: str) -> str:
-    if not 0 < len(name) <= MAX_NAME_LENGTH or "/" in name or not name.isprintable():
-        rule = f"1 to {MAX_NAME_LENGTH} printable characters, and no slash"
+    if not 0 < len(name) <= MAX_NAME_LENGTH or _NOT_IN_A_NAME.search(name):
+        rule = f"1 to {MAX_NAME_LENGTH} characters, with no slash and no control character"
         raise LcmStreamError(f"a stream's name must have {rule}", "bad_name")
     return name
 
 
 def stream_name_for(stem: str) -> str:
     """The name that a file's stream gets unless the user gives one."""
-    return "".join(letter if letter.isprintable() else "_" for letter in stem)[:MAX_NAME_LENGTH]
+    return _NOT_IN_A_NAME.sub("_", stem)[:MAX_NAME_LENGTH]
 
 
 def window_frames(pcm: PcmFormat) -> int:

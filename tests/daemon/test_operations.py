@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from lcm_stream import LcmStreamError, Settings
 from lcm_stream.service.config import Config, load_config
+from lcm_stream.wire.requests import stream_name_for
 from tests.support.audio import RATE, conversation, run
 from tests.support.processes import Daemon, cli, free_port, lasting, refused, wait_for
 
@@ -76,3 +77,20 @@ def test_the_units_command_runs_with_the_sample_file(tmp_path):
         assert daemon.stop() == 0
     sample = (ROOT / "deploy" / "config.toml").read_text()
     assert all(re.search(rf"^#? ?\[?{field.name}\b", sample, re.MULTILINE) for field in fields(Config))
+
+
+def test_values_and_names_as_people_write_them(tmp_path):
+    sample = (ROOT / "deploy" / "config.toml").read_text()
+    (tmp_path / "config.toml").write_text(sample.replace('"info"', '"INFO"'))
+    assert load_config(tmp_path / "config.toml", {"settings": {"latency": 8}}).settings["final_latency"] == 8
+    samples = conversation()[: 10 * RATE]
+    with Daemon("--config", tmp_path / "config.toml") as daemon:
+        for name, settings in [
+            ("Room\u00a01 at 9\u202fAM", {"latency": 8}),
+            ("\U0001f469\u200d\U0001f4bb \U0001fae9", {"final_latency": 0.5}),
+        ]:
+            assert stream_name_for(name) == name
+            daemon.send(name, samples, settings=settings)
+            expected = run(samples, settings=Settings.from_map(settings), stream=name)
+            assert lasting(daemon.events(name)) == lasting(expected)
+    assert stream_name_for("a\x1b\u202e\udcff\nb") == "a____b"
