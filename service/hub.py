@@ -153,7 +153,7 @@ class Hub:
             stream.warned = True
             self.report(stream, "bad_samples", outcome.warning)
 
-        record.frames += task.frames
+        stream.count_as_processed(task)
         record.heard, stream.level = outcome.heard, outcome.level
         seconds = task.frames / stream.pcm.sample_rate
         self.metrics.counts["dropped_audio_seconds" if kind == "gap" else "audio_seconds"] += seconds

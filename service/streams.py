@@ -4,12 +4,14 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from lcm_stream.base.limits import MAX_RECORDING
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service.store import Run
 from lcm_stream.service.worker import Step, unpack_spec
 from lcm_stream.wire.requests import window_frames
 
 _MOST_WAITING = 10_000  # Steps.
+_GAP_STEP_SECONDS = 10  # A longer gap is cut up, so that it holds up no other stream.
 _MOST_QUESTIONS = 8
 
 
@@ -28,6 +30,7 @@ class Stream:
         self.window = window_frames(self.pcm)
         self.waiting: deque[Task] = deque()
         self.received = record.frames
+        self.unprocessed_audio = 0  # Frames. Gaps take no memory, so they do not count against the window.
         self.checkpointed = record.frames
         self.sender: bytes | None = None
         self.last_active = time.monotonic()
@@ -49,7 +52,8 @@ class Stream:
         frames, rest = divmod(len(samples), self.pcm.frame_bytes)
         if rest:
             raise LcmStreamError(f"samples must be whole frames of {self.pcm.frame_bytes} bytes", "bad_message")
-        if new := self._admit(offset, frames):
+        if new := self._admit(offset, frames, self.window - self.unprocessed_audio):
+            self.unprocessed_audio += new
             samples = samples[-new * self.pcm.frame_bytes :]
             last = self.waiting[-1] if self.waiting else None
             if last and last.step[0] == "audio" and not last.replayed and last.frames < self.pcm.sample_rate:
@@ -58,8 +62,18 @@ class Stream:
                 self.waiting.append(Task(["audio", samples], new))
 
     def take_gap(self, offset: int, frames: int, reason: str) -> None:
-        if new := self._admit(offset, frames):
-            self.waiting.append(Task(["gap", new, reason], new))
+        longest, step = int(MAX_RECORDING) * self.pcm.sample_rate, _GAP_STEP_SECONDS * self.pcm.sample_rate
+        if frames > longest:
+            raise LcmStreamError(f"a gap can last at most {MAX_RECORDING / 3600:g} hours", "too_large")
+        new = self._admit(offset, frames, longest)
+        for start in range(0, new, step):
+            count = min(step, new - start)
+            self.waiting.append(Task(["gap", count, reason], count))
+
+    def count_as_processed(self, task: Task) -> None:
+        self.record.frames += task.frames
+        if task.step[0] == "audio":
+            self.unprocessed_audio -= task.frames
 
     def ask(self, step: Step, peer: bytes, request_id: int | None) -> None:
         if self.closing:
@@ -75,14 +89,14 @@ class Stream:
             self.closing = True
             self.waiting.append(Task(["end"]))
 
-    def _admit(self, offset: int, frames: int) -> int:
+    def _admit(self, offset: int, frames: int, room: int) -> int:
         """How many of the frames are new. A sender that has reconnected repeats some."""
         if offset > self.received:
             raise self._out_of_order(offset)
         new = max(0, offset + frames - self.received)
         if new and self.closing:
             raise LcmStreamError(f"the stream {self.record.name} is ending", "stream_ended")
-        if new > self.room or len(self.waiting) > _MOST_WAITING:
+        if new > room or (new and len(self.waiting) > _MOST_WAITING):
             raise LcmStreamError(f"more than {self.window} frames are unacknowledged; wait for an ack", "overrun")
         self.received += new
         return new

@@ -32,7 +32,7 @@ REFUSALS = [
     ("audio", OWN | {"offset": 5, "samples": b"\0" * 4}, "out_of_order"),
     ("audio", OWN | {"offset": 0, "samples": b"\0" * (2 << 20)}, "too_large"),
     ("audio", OWN | {"offset": 0, "samples": b"\0" * 44 * RATE}, "overrun"),
-    ("gap", OWN | {"offset": 0, "frames": 10**12}, "overrun"),
+    ("gap", OWN | {"offset": 0, "frames": 10**12}, "too_large"),
     ("end", OWN | {"offset": 9}, "out_of_order"),
     ("name", {"stream": "talk", "speaker": "S1", "name": "Ann", "save": True}, "no_voices"),
     ("snapshot", {"stream": "never"}, "unknown_stream"),

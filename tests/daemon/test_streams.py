@@ -1,5 +1,6 @@
 """Many streams through one daemon."""
 
+import io
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import soundfile
 import soxr
 
 from lcm_stream import LcmStreamError, Settings
@@ -160,3 +162,20 @@ def test_senders_share_two_daemons_and_one_subscriber_follows_both(daemon):
         for ingest, name in names.items():
             assert subscriber.ingest_of(name) == ingest
             assert lasting(event for event in events if event.stream == name) == lasting(run(samples, stream=name))
+
+
+@pytest.mark.parametrize("encoding", ["mulaw", "alaw"])
+def test_telephone_audio_around_a_gap_longer_than_the_window(encoding, daemon):
+    coded = io.BytesIO()
+    soundfile.write(coded, conversation()[: 8 * RATE : 2], 8000, encoding[-4:].upper(), format="RAW")
+    coded.seek(0)
+    samples = soundfile.read(coded, samplerate=8000, channels=1, subtype=encoding[-4:].upper(), format="RAW")[0]
+    own = {"stream": "call", "token": "secret"}
+    with RawClient(daemon.ingest) as client:
+        client.ask("open", **own, sample_rate=8000, encoding=encoding)
+        client.send("gap", **own, offset=0, frames=45 * 8000)
+        client.send("audio", **own, offset=45 * 8000, samples=coded.getvalue())
+        assert client.ask("end", **own, offset=53 * 8000)["type"] == "ended"
+    events = daemon.events("call")
+    assert sum(gap.end - gap.start for gap in of_type(events, "gap")) == 45
+    assert turns_of(events) == turns_of(run(np.pad(samples, (45 * 8000, 0)), 8000)) != []
