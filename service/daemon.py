@@ -17,7 +17,7 @@ from lcm_stream.service.hub import Hub
 from lcm_stream.service.locks import exclusive
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.microphone import Lost, Microphone, Trouble
-from lcm_stream.service.pool import Pool
+from lcm_stream.service.pool import STOP_SIGNALS, Pool
 from lcm_stream.service.requests import Requests
 from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import LOCK_NAME, describe_failure, open_store
@@ -31,7 +31,7 @@ _POLL_MS = 40
 
 
 def serve(config: Config) -> None:
-    """Run until SIGINT or SIGTERM. Call it from the main thread."""
+    """Run until SIGINT, SIGTERM or SIGHUP. Call it from the main thread."""
     with ExitStack() as stack:
         Daemon(config, stack).run()
 
@@ -40,8 +40,9 @@ class Daemon:
     def __init__(self, config: Config, stack: ExitStack) -> None:
         self._config = config
         self._signal: int | None = None
-        for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(signal.signal, number, signal.signal(number, self._on_signal))
+        for number in STOP_SIGNALS:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                stack.callback(signal.signal, number, signal.signal(number, self._on_signal))
         _check_model_and_voices(config)
         if config.state:
             config.state.mkdir(0o700, parents=True, exist_ok=True)
@@ -76,15 +77,18 @@ class Daemon:
             self._microphone.raise_if_failed()
 
     def _on_signal(self, number: int, _: object) -> None:
-        if self._signal is not None:
+        if self._signal is None:
+            self._signal = number
+        elif number != signal.SIGHUP:  # A closing terminal sends that twice.
             raise KeyboardInterrupt
-        self._signal = number
 
     def _turn(self) -> None:
         poller = zmq.Poller()
         workers = {worker.connection.fileno(): worker for worker in self._pool.workers}
-        for source in (self._sockets.ingest, self._sockets.publish, *workers):
+        for source in (self._sockets.ingest, self._sockets.publish):
             poller.register(source, zmq.POLLIN)
+        for descriptor, worker in workers.items():
+            poller.register(descriptor, zmq.POLLIN | (zmq.POLLOUT if worker.unsent else 0))
         ready = dict(poller.poll(_POLL_MS))
         for descriptor in workers.keys() & ready.keys():
             self._hub.collect(workers[descriptor])
@@ -105,6 +109,8 @@ class Daemon:
     def _beat(self) -> None:
         now = time.monotonic()
         self._next_beat = now + _BEAT_SECONDS
+        for worker in [worker for worker in self._pool.workers if worker.is_hung_after(_BEAT_SECONDS)]:
+            self._hub.replace(worker, "hangs")
         for stream in self._hub.streams.values():
             self._hub.beat(stream.record)
             if stream.record.owner and not stream.closing and now - stream.last_active > self._config.idle_timeout:
@@ -132,11 +138,11 @@ class Daemon:
             self._signal = signal.SIGTERM
 
     def _drain(self) -> None:
-        """With stored state, SIGTERM leaves senders' streams open for the next start; else every stream ends."""
+        """With stored state, senders' streams stay open for the next start, except on Ctrl-C. All others end."""
         log.info("stopping")
         self._turn()
         self._requests.stopping = True
-        resumable = self._config.state is not None and self._signal == signal.SIGTERM
+        resumable = self._config.state is not None and self._signal != signal.SIGINT
         for stream in self._hub.streams.values():
             if not (resumable and stream.record.owner):
                 stream.close()

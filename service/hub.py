@@ -3,7 +3,7 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from lcm_stream.audio.samples import PcmFormat
@@ -15,7 +15,7 @@ from lcm_stream.service.pool import Pool, Worker
 from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import Run, Store
 from lcm_stream.service.streams import Stream, Task
-from lcm_stream.service.worker import Outcome, pack_spec
+from lcm_stream.service.worker import Outcome, Packed, pack_spec
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 from lcm_stream.wire.requests import pack_message
@@ -56,7 +56,7 @@ class Hub:
     def collect(self, worker: Worker) -> None:
         results = worker.collect()
         if results is None:
-            self._replace(worker)
+            self.replace(worker, "died")
             return
         for stream, task, outcome in results:
             if stream.record.ended is None:
@@ -64,6 +64,17 @@ class Hub:
         for stream in dict.fromkeys(stream for stream, _, _ in results if stream.record.ended is None):
             self.store.save(stream.record)
             self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
+
+    def replace(self, worker: Worker, fate: str) -> None:
+        log.error("a worker %s; its %d streams resume from their checkpoints", fate, len(worker.streams))
+        self.metrics.counts["worker_restarts"] += 1
+        self._pool.discard(worker)
+        for stream in worker.streams:
+            stream.crashes += 1
+            if stream.crashes > _MOST_CRASHES:
+                self._fail(stream, "engine_failed", "the stream's worker process keeps dying or hanging")
+            else:
+                self._start(stream)
 
     def commit(self) -> None:
         """Nothing is said before it is stored."""
@@ -126,17 +137,6 @@ class Hub:
         )
         self._pool.add(stream)
 
-    def _replace(self, worker: Worker) -> None:
-        log.error("a worker died; its %d streams resume from their checkpoints", len(worker.streams))
-        self.metrics.counts["worker_restarts"] += 1
-        self._pool.discard(worker)
-        for stream in worker.streams:
-            stream.crashes += 1
-            if stream.crashes > _MOST_CRASHES:
-                self._fail(stream, "engine_failed", "the stream's worker process keeps dying")
-            else:
-                self._start(stream)
-
     def _apply(self, stream: Stream, task: Task, outcome: Outcome) -> None:
         record, kind = stream.record, task.step[0]
         if outcome.fault:
@@ -158,10 +158,7 @@ class Hub:
         seconds = task.frames / stream.pcm.sample_rate
         self.metrics.counts["dropped_audio_seconds" if kind == "gap" else "audio_seconds"] += seconds
         self.metrics.time_blocks(outcome.blocks, outcome.seconds)
-        for event in outcome.events:
-            self._publish(record, *event)
-            if event[0] == "provisional":
-                stream.provisional = event[1:]
+        self._publish_all(stream, outcome.events)
         if kind == "end":
             self._finish(stream)
         else:
@@ -179,6 +176,12 @@ class Hub:
         if record.frames - stream.checkpointed >= _CHECKPOINT_SECONDS * stream.pcm.sample_rate and not stream.closing:
             stream.checkpointed = record.frames
             stream.waiting.appendleft(Task(["checkpoint"]))
+
+    def _publish_all(self, stream: Stream, events: Sequence[Packed]) -> None:
+        for kind, seq, event in events:
+            self._publish(stream.record, kind, seq, event)
+            if kind == "provisional":
+                stream.provisional = seq, event
 
     def _publish(self, record: Run, kind: str, seq: int, event: bytes) -> None:
         if kind not in ("provisional", "status", "error"):

@@ -16,7 +16,7 @@ COUNTERS = {
     "refused_requests": "Requests answered with an error.",
     "snapshots": "Pages of missed events sent to subscribers.",
     "stream_faults": "Streams ended by a fault.",
-    "worker_restarts": "Worker processes that died.",
+    "worker_restarts": "Worker processes that died or hung.",
 }
 
 

@@ -1,41 +1,91 @@
 """Spreads streams over worker processes."""
 
 import multiprocessing
-import os
 import signal
+import socket
 from collections import deque
 from contextlib import suppress
 from multiprocessing import resource_tracker
 
+import msgpack
+
+from lcm_stream.base.threads import usable_cores
 from lcm_stream.service.config import Config
 from lcm_stream.service.streams import Stream, Task
 from lcm_stream.service.worker import Outcome, work
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BATCH_SECONDS = 8  # Of audio: little enough that no stream waits long behind the others.
 _STREAM_SECONDS = 2
+_PATIENCE_SECONDS, _PATIENCE_AT_START = 5, 30  # For a worker's pulse.
 
 
 class Worker:
-    """Holds one batch at a time, so that the daemon never waits to hand one over."""
+    """Holds one batch at a time. No call waits for the process, so one that hangs cannot hang the daemon."""
 
     def __init__(self, config: Config) -> None:
         context = multiprocessing.get_context("spawn")  # Forking is unsafe beside ZeroMQ's and PortAudio's threads.
-        self.connection, theirs = context.Pipe()
+        self.connection, theirs = socket.socketpair()
         self._process = context.Process(target=work, args=(theirs, config.model, config.voices))
         resource_tracker.ensure_running()  # Started any later, it would lift the mask.
         # Ctrl-C reaches the whole group, and the daemon needs its workers to drain. They inherit this mask.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
             self._process.start()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         theirs.close()
+        self.connection.setblocking(False)
         self.streams: deque[Stream] = deque()
         self.batch: list[tuple[Stream, Task]] | None = []  # None while it is idle. It answers [] when it has started.
+        self.unsent = memoryview(b"")
+        self._answers = msgpack.Unpacker(max_buffer_size=0)
+        self._has_started = False
+        self._silence = 0.0
 
     def dispatch(self) -> None:
-        if self.batch is not None:
-            return
+        """Hand over a batch if the worker is idle, or more of one that did not fit the socket."""
+        if self.batch is None and (batch := self._next_batch()):
+            self.batch = batch
+            self.unsent = memoryview(msgpack.packb([(stream.record.run, task.step) for stream, task in batch]))
+        if self.unsent:
+            with suppress(BlockingIOError, ConnectionError):  # `collect` finds that it has died.
+                self.unsent = self.unsent[self.connection.send(self.unsent) :]
+
+    def collect(self) -> list[tuple[Stream, Task, Outcome]] | None:
+        """Return the batch's outcomes once all have come, and none before; or None if the process has died."""
+        try:
+            data = self.connection.recv(1 << 20)
+        except BlockingIOError:
+            return []
+        except OSError:
+            return None
+        if not data:
+            return None
+        self._silence = 0.0
+        self._answers.feed(data)
+        results = []
+        for answer in self._answers:
+            if answer is not None:  # Else it is only a pulse.
+                batch, self.batch, self._has_started = self.batch or [], None, True
+                results = [(stream, task, Outcome(**told)) for (stream, task), told in zip(batch, answer, strict=True)]
+        return results
+
+    def is_hung_after(self, seconds: float) -> bool:
+        """Count further silence. The daemon counts its beats, since a clock would also count its own suspension."""
+        self._silence += seconds
+        return self._silence > (_PATIENCE_SECONDS if self._has_started else _PATIENCE_AT_START)
+
+    def stop(self) -> None:
+        """End the process, and put its batch back to wait."""
+        self.connection.close()
+        self._process.kill()
+        self._process.join(1)
+        for stream, task in reversed(self.batch or []):
+            stream.waiting.appendleft(task)
+        self.batch = None
+
+    def _next_batch(self) -> list[tuple[Stream, Task]]:
         batch, seconds = [], 0.0
         for _ in range(len(self.streams)):
             stream, until = self.streams[0], seconds + _STREAM_SECONDS
@@ -45,33 +95,13 @@ class Worker:
                 seconds += task.frames / stream.pcm.sample_rate + 0.01
             if seconds >= _BATCH_SECONDS:
                 break
-        if batch:
-            self.batch = batch
-            with suppress(ConnectionError):  # `collect` finds that it has died.
-                self.connection.send([(stream.record.run, task.step) for stream, task in batch])
-
-    def collect(self) -> list[tuple[Stream, Task, Outcome]] | None:
-        """None if the process has died; its batch is then waiting again."""
-        batch, self.batch = self.batch or [], None
-        try:
-            outcomes = self.connection.recv()
-        except (EOFError, OSError):
-            for stream, task in reversed(batch):
-                stream.waiting.appendleft(task)
-            return None
-        return [(stream, task, outcome) for (stream, task), outcome in zip(batch, outcomes, strict=True)]
-
-    def stop(self) -> None:
-        self.connection.close()
-        self._process.kill()
-        self._process.join()
+        return batch
 
 
 class Pool:
     def __init__(self, config: Config) -> None:
         self._config = config
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._most = config.workers or cores or 1
+        self._most = config.workers or usable_cores()
         self.workers = [Worker(config)]
 
     def add(self, stream: Stream) -> None:

@@ -1,11 +1,14 @@
 """A worker process: runs the engine for its share of the streams, and knows nothing of sockets or the store."""
 
+import os
+import socket
+import threading
 import time
 import traceback
 import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from multiprocessing.connection import Connection
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +25,22 @@ from lcm_stream.wire.encoding import pack_event
 
 # A kind and its arguments: open, restore, audio, gap, revise, name, end or checkpoint.
 Step = list[Any]
+Packed = tuple[str, int, bytes]  # An event's type, number and encoding.
+
+_PULSE_SECONDS = 1.0
+_LONGEST_STEP_SECONDS = 60.0
 
 
 @dataclass
 class Outcome:
-    events: list[tuple[str, int, bytes]] = field(default_factory=list)  # Type, number and encoding.
+    events: Sequence[Packed] = ()
     heard: float = 0.0
     level: float = -120.0
     blocks: int = 0
     seconds: float = 0.0
     checkpoint: bytes | None = None
     warning: str | None = None
-    refusal: tuple[str, str] | None = None  # A code and a message. The stream goes on.
+    refusal: Sequence[str] | None = None  # A code and a message. The stream goes on.
     fault: str | None = None  # The stream is lost.
 
 
@@ -90,7 +97,7 @@ class Engines:
             case ["open", *_] | ["checkpoint"]:
                 outcome.checkpoint = diarizer.checkpoint()
         outcome.events = [(event.type, event.seq, pack_event(event)) for event in events]
-        outcome.heard, outcome.level = diarizer.heard, diarizer.level
+        outcome.heard, outcome.level = float(diarizer.heard), float(diarizer.level)
         outcome.blocks = int(diarizer.heard // BLOCK_SECONDS - blocks_before)
 
     def _start(self, kind: str, spec: bytes, detail: Any) -> tuple[Diarizer, PcmFormat]:
@@ -100,10 +107,46 @@ class Engines:
         return Diarizer(pcm.sample_rate, settings, model=self._model, voices=self._voices, stream=detail), pcm
 
 
-def work(connection: Connection, model: str, voices: Path | None) -> None:
+class _Line:
+    """The worker's end of its socket. A thread sends a pulse on it, and ends the process if a step is stuck."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.step_began: float | None = time.monotonic()  # Loading the model counts as one.
+        self._connection, self._lock = connection, threading.Lock()
+        threading.Thread(target=self._pulse, daemon=True).start()
+
+    def batches(self) -> Iterator[list[tuple[str, Step]]]:
+        unpacker = msgpack.Unpacker(max_buffer_size=0)
+        while data := self._connection.recv(1 << 20):
+            unpacker.feed(data)
+            yield from unpacker
+
+    def send(self, outcomes: list[Outcome] | None) -> None:
+        with self._lock:
+            self._connection.sendall(msgpack.packb(outcomes, default=vars, unicode_errors="replace"))
+
+    def _pulse(self) -> None:
+        with suppress(OSError):
+            while (began := self.step_began) is None or time.monotonic() - began < _LONGEST_STEP_SECONDS:
+                self.send(None)
+                time.sleep(_PULSE_SECONDS)
+        os._exit(1)  # The daemon is gone, or else it will replace this worker.
+
+
+def work(connection: socket.socket, model: str, voices: Path | None) -> None:
     """Answer each batch of steps with their outcomes, until the daemon is gone."""
+    line = _Line(connection)
     engines = Engines(model, voices)
-    with suppress(EOFError, ConnectionError):
-        connection.send([])
-        while True:
-            connection.send([engines.perform(run, step) for run, step in connection.recv()])
+
+    def answer(batch: list[tuple[str, Step]]) -> None:
+        outcomes = []
+        for run, step in batch:
+            line.step_began = time.monotonic()
+            outcomes.append(engines.perform(run, step))
+        line.step_began = None
+        line.send(outcomes)
+
+    with suppress(ConnectionError):
+        answer([])
+        for batch in line.batches():
+            answer(batch)

@@ -6,12 +6,11 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import psutil
 import pytest
 
-from lcm_stream import LcmStreamWarning
-from tests.support.audio import RATE, conversation, of_type, turns_of
-from tests.support.processes import ANY_PORT, Daemon, cli, lasting, refused, start, until
+from lcm_stream import LcmStreamError, LcmStreamWarning
+from tests.support.audio import RATE, conversation, of_type, run, turns_of
+from tests.support.processes import ANY_PORT, Daemon, cli, lasting, patched_command, refused, start, until, wait_for
 
 PORTS = ("--ingest", ANY_PORT, "--publish", ANY_PORT)
 
@@ -57,12 +56,38 @@ def test_a_killed_worker_loses_nothing_even_without_state(daemon, talk_events):
         for part in (conversation()[: 12 * RATE], conversation()[12 * RATE : 34 * RATE]):
             sender.send(part)
             daemon.wait_until_heard(10)
-            for child in psutil.Process(daemon.process.pid).children():
-                if "spawn_main" in " ".join(child.cmdline()):
-                    child.kill()
+            for worker in daemon.workers():
+                worker.kill()
         sender.send(conversation()[34 * RATE :])
     assert lasting(daemon.events("talk")) == lasting(talk_events)
     assert "a worker died" in daemon.log
+
+
+def test_a_stopped_worker_is_replaced_while_the_daemon_answers_and_drains(daemon):
+    sender = daemon.sender("talk")
+    sender.send(conversation()[:RATE])
+    daemon.wait_until_heard(1)
+    (worker,) = daemon.workers()
+    worker.suspend()
+    sender.send(conversation()[RATE : 10 * RATE])  # More than the socket to the worker holds.
+    with daemon.control() as control, daemon.subscriber("talk") as subscriber:
+        wait_for(lambda: control.status()["streams"][0]["backlog"] == 9)
+        events = until(subscriber, "provisional")
+        assert daemon.stop() == 0
+        events += until(subscriber, "end")
+    assert lasting(events) == lasting(run(conversation()[: 10 * RATE], stream="talk"))
+    assert "a worker hangs" in daemon.log
+    assert not worker.is_running()
+
+
+def test_a_stream_on_which_the_engine_always_sticks_is_ended(tmp_path):
+    patch = """
+import time, lcm_stream.service.worker as worker
+worker._LONGEST_STEP_SECONDS, worker._PULSE_SECONDS = 1.0, 0.1
+worker.Diarizer.push = lambda *_: time.sleep(1000)
+"""
+    with Daemon(command=patched_command(tmp_path, patch)) as daemon, pytest.raises(LcmStreamError, match="hanging"):
+        daemon.send("talk", conversation()[:RATE])
 
 
 def test_a_full_disk_stops_the_daemon_and_loses_nothing(tmp_path, talk_events):

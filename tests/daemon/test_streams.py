@@ -4,7 +4,6 @@ import io
 import json
 import os
 import signal
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,7 +15,7 @@ from lcm_stream import LcmStreamError, Settings
 from lcm_stream.clients import Sender, Subscriber
 from lcm_stream.wire.endpoints import daemon_for
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
-from tests.support.processes import Daemon, RawClient, cli, lasting, start, until, wait_for
+from tests.support.processes import Daemon, RawClient, cli, lasting, patched_command, start, until, wait_for
 
 
 def test_serve_and_send_give_the_finals_of_replay(daemon, talk_file, tmp_path):
@@ -93,20 +92,15 @@ def test_gaps_revisions_and_names_on_request(tmp_path):
 
 @pytest.mark.parametrize("method", ["push", "flush"])
 def test_a_fault_in_one_stream_harms_no_other(method, talk_events, tmp_path):
-    # The workers import this script too, and so get the fault.
-    (tmp_path / "faulty.py").write_text(f"""
-import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    patch = f"""
 from lcm_stream import Diarizer
-from lcm_stream.clients.cli.main import main
 sound = Diarizer.{method}
 def faulty(self, *rest):
     return 1 / 0 if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
 Diarizer.{method} = faulty
-if __name__ == "__main__":
-    main()
-""")
+"""
     with (
-        Daemon("--workers", 1, command=[sys.executable, tmp_path / "faulty.py"]) as daemon,
+        Daemon("--workers", 1, command=patched_command(tmp_path, patch)) as daemon,
         daemon.subscriber("bad") as subscriber,
     ):
         with daemon.sender("talk") as good:
@@ -130,7 +124,7 @@ def test_an_idle_stream_ends_with_its_labels():
             sender.send(conversation())
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_stopping_flushes_the_last_labels(how, daemon):
     with daemon.subscriber() as subscriber:
         sender = daemon.sender("talk")

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import msgpack
+import psutil
 import zmq
 
 from lcm_stream.clients import Control, Sender, Subscriber
@@ -46,6 +47,16 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.03)
     return value
+
+
+def patched_command(folder, patch):
+    """The command line with `patch` run first. A daemon's workers import the script too, and so get the patch."""
+    script = folder / "patched.py"
+    script.write_text(
+        f"import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'\n{patch}\n"
+        "from lcm_stream.clients.cli.main import main\nif __name__ == '__main__':\n    main()\n"
+    )
+    return [sys.executable, script]
 
 
 def free_port():
@@ -87,6 +98,9 @@ class Daemon:
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         return self.process.wait(60)
+
+    def workers(self):
+        return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in str(child.cmdline())]
 
     def sender(self, stream, rate=RATE, channels=1, **options):
         return Sender(stream, rate, channels, ingest=self.ingest, **options)
