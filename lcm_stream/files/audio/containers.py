@@ -1,77 +1,232 @@
-"""What phones and meeting programs save (MP3, M4A, MP4, WebM), through FFmpeg's decoders."""
+"""Whatever is not plain PCM in a WAV file, through FFmpeg's demuxers and decoders."""
 
+import contextvars
 import io
-from collections.abc import Iterator
+import itertools
+import logging
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
 import av
+import av.logging
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.files.audio.source import AudioSource, warn_cut_short
+from lcm_stream.files.audio.holes import HoleFinder
+from lcm_stream.files.audio.source import AudioSource, Faults
 
-_TOLERANCE = 0.25  # Seconds by which a container's times may stray from the count of samples.
-_LONGEST_HOLE = 3600.0
+_CHUNK_SECONDS, _PIPED_CHUNK_SECONDS = 1.0, 0.1
+_MOST_FAILURES = 1000  # In a row, before a demuxer counts as stuck.
+_LENGTH_TOLERANCE = 0.25
+_LONGEST_LOST_START = 30.0  # A later start is that of a broadcast that was joined midway.
+_UNTIMED_FORMATS = ("mp3", "aac", "ac3", "eac3")  # Bare frames: only the count of bytes tells how much is lost.
+_UNMEASURED_FORMATS = ("avi", "mpegts", "mpeg")  # Their length is unstated, or made up when written to a pipe.
+_TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")  # Joined or tagged files have these among their frames.
 
-
-class Rejoined(io.RawIOBase):
-    """A pipe with the bytes already read from it put back in front."""
-
-    def __init__(self, start: bytes, rest: io.BufferedIOBase) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        return self._start.read(size) or self._rest.read1(size)
+# Some damage shows only in FFmpeg's log. It is captured below, and must never reach the terminal.
+av.logging.set_level(av.logging.WARNING)
+av.logging.set_skip_repeated(False)
+logging.getLogger("libav").addHandler(logging.NullHandler())
 
 
-def container_source(file: Any, name: str, stack: ExitStack) -> AudioSource:
-    try:
-        # With no protocol allowed, a playlist cannot make FFmpeg open other files or the network.
-        opened = av.open(file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="ignore")
-    except (av.FFmpegError, OSError):
-        raise LcmStreamError(f"{name} is not audio in a known format, or is cut off before its index") from None
-    container = stack.enter_context(opened)
-    if not container.streams.audio or not (stream := container.streams.audio[0]).codec_context:
-        raise LcmStreamError(f"{name} has no audio track that can be decoded")
-    if len(container.streams.audio) > 1:
-        warn(f"{name} has {len(container.streams.audio)} audio tracks; the first is used")
-    if not stream.rate or not stream.channels:
-        raise LcmStreamError(f"{name} is not audio, or is damaged from its start")
-    return AudioSource(stream.rate, stream.channels, _chunks(container, stream, name, stream.rate, stream.channels))
+class UnknownCodecError(LcmStreamError):
+    """FFmpeg cannot make a start on this input."""
 
 
-def _chunks(container: Any, stream: Any, name: str, rate: int, channels: int) -> Iterator[Floats]:
-    origin = (container.start_time or 0) / av.time_base
-    done, damaged = 0, False
-    layout, converter = stream.layout.name, None
-    try:
-        for packet in container.demux(stream):
+def container_source(
+    parts: Iterable[io.IOBase], faults: Faults, fill_holes: bool, is_piped: bool, stack: ExitStack
+) -> AudioSource:
+    """Decode `parts`, each a whole container, one after another at the first one's rate and channels."""
+    decoder = _Decoder(faults, fill_holes, is_piped)
+    chunks = _in_a_thread(decoder.chunks(parts), stack)
+    first = list(itertools.islice(chunks, 1))
+    return AudioSource(decoder.rate, decoder.channels, itertools.chain(first, chunks))
+
+
+def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
+    """FFmpeg calls back into Python to read, and Ctrl-C in there would pass for the end of the file.
+
+    Only the main thread is ever interrupted, so each step is taken in another.
+    """
+    thread, context = ThreadPoolExecutor(1), contextvars.copy_context()
+    step: Callable[[], Floats | None] = lambda: context.run(next, chunks, None)  # noqa: E731
+    stack.callback(thread.shutdown)
+    stack.callback(thread.submit, chunks.close)
+    while (chunk := thread.submit(step).result()) is not None:
+        yield chunk
+
+
+class _Decoder:
+    def __init__(self, faults: Faults, fill_holes: bool, is_piped: bool) -> None:
+        self.rate = self.channels = 0
+        self._faults, self._name, self._fill_holes, self._is_piped = faults, faults.name, fill_holes, is_piped
+        self._log: list[tuple[int, str, str]] = []
+        self._layout: Any = None
+        self._follows_damage = False
+        self._packets_end = 0.0
+        self._decoded_bytes = self._lost_bytes = 0
+
+    def chunks(self, parts: Iterable[io.IOBase]) -> Generator[Floats, None, None]:
+        with av.logging.Capture() as self._log:
+            for part in parts:
+                try:
+                    container = self._open(part)
+                except UnknownCodecError:
+                    if not self.rate:
+                        raise
+                    self._faults.note_damage()
+                    continue
+                with container:
+                    yield from self._read(container)
+        if not self.rate or (self._faults.damaged_at is not None and not self._faults.seconds):
+            raise UnknownCodecError(f"{self._name} is not audio, or is damaged from its start")
+
+    def _open(self, part: io.IOBase) -> Any:
+        self._log.clear()
+        try:
+            # With no protocol allowed, a playlist cannot make FFmpeg open other files or the network.
+            container = av.open(part, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="ignore")
+        except (av.FFmpegError, OSError):
+            message = f"{self._name} is not audio in a known format, or is cut off before its index"
+            raise UnknownCodecError(message) from None
+        with ExitStack() as unless_usable:
+            unless_usable.enter_context(container)
+            if not container.streams.audio or not (stream := container.streams.audio[0]).codec_context:
+                raise UnknownCodecError(f"{self._name} has no audio track that can be decoded")
+            if not stream.rate or not stream.channels:
+                raise UnknownCodecError(f"{self._name} is not audio, or is damaged from its start")
+            if not self.rate:
+                self.rate, self.channels = check_sample_rate(stream.rate), check_channels(stream.channels)
+                self._layout = stream.layout
+                if len(container.streams.audio) > 1:
+                    warn(f"{self._name} has {len(container.streams.audio)} audio tracks; the first is used")
+            stream.codec_context.thread_count = 1
+            if (container.format.name, stream.codec_context.name) == ("caf", "alac"):
+                stream.codec_context.options = {"flags2": "+skip_manual"}  # Or its short last packet is trimmed twice.
+            unless_usable.pop_all()
+        return container
+
+    def _read(self, container: Any) -> Iterator[Floats]:
+        faults, format_name = self._faults, container.format.name
+        start_time, began = (container.start_time or 0) / av.time_base, faults.seconds
+        if format_name == "ogg" and faults.damaged_at == began and start_time < _LONGEST_LOST_START:
+            start_time = 0.0
+        stated = _stated_length(container, self._log)
+        holes = HoleFinder(format_name, start_time)
+        gatherer = _Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else _CHUNK_SECONDS)
+        position = 0.0
+        for frame in self._frames(container):
+            if format_name in _UNTIMED_FORMATS or frame.time is None:
+                hole = position * self._lost_bytes / max(self._decoded_bytes, 1)
+                self._decoded_bytes += self._lost_bytes
+            else:
+                hole = holes.before(frame.time, position, self._follows_damage)
+            if hole and format_name == "flac":  # Its frames are numbered, so a hole is a loss.
+                faults.note_damage()
+            position += hole + frame.samples / frame.rate
+            self._follows_damage, self._lost_bytes = False, 0
+            if hole and self._fill_holes:
+                yield from gatherer.flush()
+                yield from self._silence(round(hole * self.rate))
+            faults.seconds += hole * self._fill_holes + frame.samples / frame.rate
+            yield from gatherer.add(frame)
+        yield from gatherer.flush()
+
+        if self._is_piped and faults.seconds == began and format_name.startswith(("mov", "caf")):
+            cause = "has its index after its audio, as most M4A and MP4 files do, so it cannot be read from a pipe"
+            raise LcmStreamError(f"{self._name} {cause}; give the file's name instead")
+        faults.is_cut_short |= max(position, self._packets_end - start_time) < 0.98 * stated - _LENGTH_TOLERANCE
+
+    def _frames(self, container: Any) -> Iterator[Any]:
+        stream, is_last_whole = container.streams.audio[0], True
+        for packet in self._packets(container):
+            is_last_whole = not packet.is_corrupt if packet.size else is_last_whole
+            if packet.stream is stream:
+                yield from self._decode(packet)
+            elif packet.pts is not None:  # The stated length may be that of a longer video.
+                end = (packet.pts + (packet.duration or 0)) * packet.time_base
+                self._packets_end = max(self._packets_end, float(end))
+        self._faults.is_cut_short |= container.format.name in _UNMEASURED_FORMATS and not is_last_whole
+
+    def _decode(self, packet: Any) -> list[Any]:
+        try:
+            frames = packet.decode()
+        except av.FFmpegError:
+            if packet.size != 1 and not bytes(packet).startswith(_TAGS):  # One byte is only padding.
+                self._note_damage()
+                self._lost_bytes += packet.size
+            return []
+        self._decoded_bytes += packet.size
+        return frames
+
+    def _packets(self, container: Any) -> Iterator[Any]:
+        """Every stream's packets, going on after a failure for as long as that leads anywhere."""
+        failures, demuxer = 0, container.format.name
+        if not demuxer.startswith("matroska"):  # Others complain of harmless tags as they open.
+            self._log.clear()
+        while failures < _MOST_FAILURES:
             try:
-                decoded = packet.decode()
-            except av.InvalidDataError:
-                damaged = True
-                continue
-            for frame in decoded:
-                # Silence fills the holes that dropped packets leave, which keeps times true.
-                hole = 0 if frame.time is None else frame.time - origin - done / rate
-                for _ in range(int(100 * hole) if _TOLERANCE < hole < _LONGEST_HOLE else 0):
-                    done += rate // 100
-                    yield np.zeros((rate // 100, channels), np.float32)
-                kind = (frame.format.name, frame.layout.name, frame.rate)
-                if converter is None or converter[0] != kind:
-                    converter = kind, av.AudioResampler("flt", layout, rate)
-                for converted in converter[1].resample(frame):
-                    done += converted.samples
-                    yield np.asarray(converted.to_ndarray(), np.float32).reshape(-1, channels)
-    except av.FFmpegError:
-        damaged = True
-    stated = float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / av.time_base
-    if damaged and not done:
-        raise LcmStreamError(f"{name} is not audio, or is damaged from its start")
-    if damaged or done / rate < 0.98 * stated - _TOLERANCE:
-        warn_cut_short(name, done / rate)
+                for packet in container.demux():
+                    if self._log:
+                        if any(level <= av.logging.ERROR and source == demuxer for level, source, _ in self._log):
+                            self._note_damage()
+                        self._log.clear()
+                    failures = 0
+                    yield packet
+                return
+            except av.FFmpegError:
+                failures += 1
+                self._note_damage()
+
+    def _note_damage(self) -> None:
+        self._faults.note_damage()
+        self._follows_damage = True
+
+    def _silence(self, frames: int) -> Iterator[Floats]:
+        for done in range(0, frames, self.rate):
+            yield np.zeros((min(self.rate, frames - done), self.channels), np.float32)
+
+
+def _stated_length(container: Any, log: list[tuple[int, str, str]]) -> float:
+    """The length that the file itself states; 0 if FFmpeg could only guess."""
+    if container.format.name in _UNMEASURED_FORMATS or any("Estimating duration" in line for *_, line in log):
+        return 0.0
+    if container.format.name == "aiff":  # Its bytes are counted on their way here, which is surer.
+        return 0.0
+    stream = container.streams.audio[0]
+    return float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / av.time_base
+
+
+class _Gatherer:
+    """Joins decoded frames of any format into chunks of one format. Converting each by itself would be slow."""
+
+    def __init__(self, rate: int, layout: Any, seconds: float) -> None:
+        self._rate, self._layout, self._seconds = rate, layout, seconds
+        self._kind: object = None
+        self._waiting: Any = None
+        self._converter: Any = None
+
+    def add(self, frame: Any) -> Iterator[Floats]:
+        if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
+            yield from self.flush()
+            self._kind, self._waiting = kind, av.AudioFifo()
+            self._converter = av.AudioResampler("flt", self._layout, self._rate)
+        frame.pts = None
+        self._waiting.write(frame)
+        if self._waiting.samples >= self._seconds * frame.rate:
+            yield from self._convert(self._waiting.read())
+
+    def flush(self) -> Iterator[Floats]:
+        if self._kind is not None:
+            if self._waiting.samples:
+                yield from self._convert(self._waiting.read())
+            yield from self._convert(None)
+            self._kind = None
+
+    def _convert(self, frame: Any) -> Iterator[Floats]:
+        for converted in self._converter.resample(frame):
+            yield np.asarray(converted.to_ndarray(), np.float32).reshape(converted.samples, -1)

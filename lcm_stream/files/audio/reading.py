@@ -1,50 +1,72 @@
-"""Opens any ordinary audio file, or standard input, as a stream of chunks."""
+"""Opens any ordinary audio file, or standard input, as a stream of chunks.
+
+PCM in a WAV file, or with no header, is read here. FFmpeg decodes all else, but for a few codecs that it lacks.
+"""
 
 import io
+import os
+import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
-import soundfile
 import soxr
 
 from lcm_stream.audio.samples import PcmFormat, as_frames
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.files.audio.source import AudioSource, warn_cut_short
-from lcm_stream.files.audio.wav import pcm_source, read_wav_header
+from lcm_stream.files.audio.chunked import Header, audio_bytes, pcm_source, read_header
+from lcm_stream.files.audio.folders import search_folder
+from lcm_stream.files.audio.ogg import OGG_MARK, ogg_links
+from lcm_stream.files.audio.pipes import Pipe, as_file, blocks_of
+from lcm_stream.files.audio.source import AudioSource, Faults
 
 STANDARD_INPUT = "-"
-AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".m4a", ".mp4", ".webm", ".mkv", ".mka", ".mov", ".aac"}
-    | {".aif", ".aiff", ".caf", ".sph", ".wma", ".amr", ".3gp", ".w64", ".rf64", ".au"}
-)
-# MP3 is left to FFmpeg: libsndfile's decoder writes to the terminal, and stops early when a file has no length tag.
-_LIBSNDFILE_MARKS = (b"fLaC", b"OggS", b"RIFF", b"RF64", b"riff", b"FORM", b"caff", b"NIST", b".snd")
 
 
 @contextmanager
-def open_audio(path: str | Path, channel: int | None = None, raw: PcmFormat | None = None) -> Iterator[AudioSource]:
-    """`channel` counts from 1. `raw` describes input that has no header."""
-    name = "standard input" if str(path) == STANDARD_INPUT else str(path)
+def open_audio(
+    path: str | Path,
+    channel: int | None = None,
+    raw: PcmFormat | None = None,
+    *,
+    fill_holes: bool = True,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Iterator[AudioSource]:
+    """Open audio for reading in chunks. `channel` counts from 1, and `raw` describes input that has no header.
+
+    Silence fills a late start and any holes, which gives a player's times. Without `fill_holes`, time is the count of
+    samples, as it is for Whisper. The chunks end early once `should_stop` says so, even on a pipe that has gone quiet.
+    """
+    faults = Faults("standard input" if str(path) == STANDARD_INPUT else str(path))
     with ExitStack() as stack:
-        file = _open_bytes(path, stack)
-        try:
-            source = pcm_source(file, name, raw) if raw else _detect(file, name, stack)
-            check_sample_rate(source.sample_rate)
-            check_channels(source.channels)
-        except LcmStreamError as error:
-            raise (error if name in str(error) else LcmStreamError(f"{name}: {error}", error.code)) from None
-        if channel is not None:
-            if not 1 <= channel <= source.channels:
-                raise LcmStreamError(f"{name} has no channel {channel}; its channels are 1 to {source.channels}")
-            source = AudioSource(source.sample_rate, 1, (chunk[:, channel - 1 : channel] for chunk in source.chunks))
-        yield source
+        with _named_errors(faults.name):
+            file = _open_bytes(path, stack)
+            if is_piped := not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+                pipe = Pipe(file.fileno(), should_stop)
+                file = io.BufferedReader(as_file(pipe))
+            decoders = stack.enter_context(ExitStack())
+            if is_piped:
+                stack.callback(pipe.close)  # First, since a decoder may be waiting for it.
+            source = pcm_source(blocks_of(file), raw, faults) if raw else _detect(file, faults, fill_holes, decoders)
+        if channel is not None and not 1 <= channel <= source.channels:
+            raise LcmStreamError(f"{faults.name} has no channel {channel}; its channels are 1 to {source.channels}")
+
+        def chunks() -> Iterator[Floats]:
+            with _named_errors(faults.name):
+                for chunk in source.chunks:
+                    if should_stop() and not is_piped:
+                        return
+                    yield chunk if channel is None else chunk[:, channel - 1 : channel]
+            if not should_stop():
+                faults.report()
+
+        yield AudioSource(source.sample_rate, source.channels if channel is None else 1, chunks())
 
 
 def read_mono(path: str | Path, most_seconds: float | None = None) -> Floats:
@@ -61,54 +83,55 @@ def read_mono(path: str | Path, most_seconds: float | None = None) -> Floats:
 
 
 def audio_files_in(folder: Path) -> list[Path]:
-    """At any depth, leaving out hidden files such as macOS's `._` companions."""
-    found = (path for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES and not path.is_dir())
-    return sorted(path for path in found if not any(part[0] == "." for part in path.relative_to(folder).parts))
+    return search_folder(folder).recordings
+
+
+@contextmanager
+def _named_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LcmStreamError as error:
+        raise (error if name in str(error) else LcmStreamError(f"{name}: {error}", error.code)) from None
+    except OSError as error:
+        raise LcmStreamError(f"cannot read {name}: {error.strerror}") from None
 
 
 def _open_bytes(path: str | Path, stack: ExitStack) -> io.BufferedIOBase:
-    if str(path) == STANDARD_INPUT:
-        return cast(io.BufferedIOBase, sys.stdin.buffer)
-    try:
+    if str(path) != STANDARD_INPUT:
         return stack.enter_context(Path(path).open("rb"))
-    except OSError as error:
-        raise LcmStreamError(f"cannot read {path}: {error.strerror}") from None
+    if sys.stdin is None:
+        raise LcmStreamError("standard input is closed")
+    return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
-def _detect(file: io.BufferedIOBase, name: str, stack: ExitStack) -> AudioSource:
-    header = read_wav_header(file)
-    if not isinstance(header, bytes):
-        return pcm_source(file, name, *header)
+def _detect(file: io.BufferedIOBase, faults: Faults, fill_holes: bool, stack: ExitStack) -> AudioSource:
+    header = read_header(file)
     if not header:
-        raise LcmStreamError(f"{name} is empty")
-    if file.seekable() and header.startswith(_LIBSNDFILE_MARKS):
-        file.seek(0)
-        try:
-            sound = stack.enter_context(soundfile.SoundFile(file))
-        except soundfile.LibsndfileError:
-            pass
-        else:
-            if sound.frames:
-                return AudioSource(sound.samplerate, sound.channels, _sound_chunks(sound, name))
+        raise LcmStreamError(f"{faults.name} is empty")
+    if isinstance(header, Header) and header.pcm:
+        return pcm_source(audio_bytes(file, header, faults), header.pcm, faults)
 
-    from lcm_stream.files.audio.containers import Rejoined, container_source  # FFmpeg is slow to load.
+    from lcm_stream.files.audio.containers import UnknownCodecError, container_source  # FFmpeg is slow to load.
 
-    if not file.seekable():
-        return container_source(Rejoined(header, file), name, stack)
-    file.seek(0)
-    return container_source(file, name, stack)
-
-
-def _sound_chunks(sound: Any, name: str) -> Iterator[Floats]:
-    done = 0
     try:
-        while len(chunk := sound.read(sound.samplerate, "float32", always_2d=True)):
-            done += len(chunk)
-            yield chunk
-    except soundfile.LibsndfileError:
-        cut_short = True
-    else:
-        log = sound.extra_info.lower()
-        cut_short = "end-of-stream" in log or "junk after" in log or "(should be" in log
-    if cut_short:
-        warn_cut_short(name, done / sound.samplerate)
+        if isinstance(header, Header) and header.is_rare:
+            raise UnknownCodecError(f"{faults.name} has an old codec that can be read only from a whole file")
+        return container_source(_containers_in(file, header, faults), faults, fill_holes, not file.seekable(), stack)
+    except UnknownCodecError:
+        from lcm_stream.files.audio.rare import rare_source
+
+        may_be_rare = header.is_rare if isinstance(header, Header) else header.startswith((b"RIFX", b"dns."))
+        if not (may_be_rare and file.seekable() and (source := rare_source(file, faults, stack))):
+            raise
+        return source
+
+
+def _containers_in(file: io.BufferedIOBase, header: Header | bytes, faults: Faults) -> Iterable[io.IOBase]:
+    if isinstance(header, Header):
+        return [as_file(chain([header.for_decoder], audio_bytes(file, header, faults)))]
+    if header.startswith(OGG_MARK):
+        return ogg_links(chain([header], blocks_of(file)), faults)
+    if not file.seekable():
+        return [as_file(chain([header], blocks_of(file)))]
+    file.seek(0)
+    return [file]

@@ -1,10 +1,12 @@
-"""What every reader of audio gives."""
+"""What every reader of audio gives, and how it tells of a damaged file."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import warn
+
+_LAST_MOMENT = 0.5  # Seconds. Damage this near the end is where the file was cut.
 
 
 @dataclass(frozen=True)
@@ -14,5 +16,25 @@ class AudioSource:
     chunks: Iterator[Floats]  # Each is (frame, channel).
 
 
-def warn_cut_short(name: str, seconds: float) -> None:
-    warn(f"{name} is cut short or damaged; its first {seconds:.1f} s are used")
+@dataclass
+class Faults:
+    """What is wrong with one input. Each layer of reading notes what it sees, and the user gets one warning."""
+
+    name: str
+    seconds: float = 0.0  # Read so far.
+    damaged_at: float | None = None
+    is_cut_short: bool = False
+    has_stale_header: bool = False
+
+    def note_damage(self) -> None:
+        if self.damaged_at is None:
+            self.damaged_at = self.seconds
+
+    def report(self) -> None:
+        if self.has_stale_header:
+            warn(f"{self.name} has more audio than its header says, as when a recorder is killed; all of it is used")
+        elif self.damaged_at is not None and self.damaged_at < self.seconds - _LAST_MOMENT:
+            where = f"first near {self.damaged_at:.1f} s"
+            warn(f"{self.name} is damaged, {where}; all that can be read is used, up to {self.seconds:.1f} s")
+        elif self.is_cut_short or self.damaged_at is not None:
+            warn(f"{self.name} is cut short or damaged; its first {self.seconds:.1f} s are used")
