@@ -9,9 +9,8 @@ from contextlib import ExitStack
 import zmq
 
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.engine.voices.folder import load_voices
+from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.models.loading import load_model
 from lcm_stream.service.config import Config
 from lcm_stream.service.hub import Hub
 from lcm_stream.service.locks import exclusive
@@ -152,10 +151,9 @@ class Daemon:
 
 def _check_model_and_voices(config: Config) -> None:
     """So that a mistake shows at the start, and not with the first stream."""
-    model = load_model(config.model)
     if config.voices:
         try:
             config.voices.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise LcmStreamError(f"cannot use {config.voices} for voices: {error.strerror}") from None
-        load_voices(config.voices, model)
+    Diarizer(model=None if config.model == "default" else config.model, voices=config.voices)

@@ -12,10 +12,11 @@ from lcm_stream.events import End, Error, Event, Status
 from lcm_stream.service.config import Config
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.pool import Pool, Worker
+from lcm_stream.service.resumption import Resumption
 from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import Run, Store
 from lcm_stream.service.streams import Stream, Task
-from lcm_stream.service.worker import Outcome, Packed, pack_spec
+from lcm_stream.service.worker import Outcome, Packed, Step, pack_spec
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 from lcm_stream.wire.requests import pack_message
@@ -60,7 +61,10 @@ class Hub:
             return
         for stream, task, outcome in results:
             if stream.record.ended is None:
-                self._apply(stream, task, outcome)
+                try:
+                    self._apply(stream, task, outcome)
+                except LcmStreamError as error:  # A stored record that a resumption needs is damaged.
+                    self._fail(stream, error.code, str(error))
         for stream in dict.fromkeys(stream for stream, _, _ in results if stream.record.ended is None):
             self.store.save(stream.record)
             self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
@@ -131,51 +135,73 @@ class Hub:
         except LcmStreamError as error:
             self._fail(stream, error.code, str(error))
             return
-        first = [Task(step, replayed=True) for step in journal] or [Task(["open", record.spec, record.name])]
+        steps = [step for step in journal if step[0] != "relabel"]
+        if steps:
+            labels = stream.journalled_labels = next((step[1] for step in journal[::-1] if step[0] == "relabel"), None)
+            stream.resumption = Resumption(self.store, record, len(steps), labels)
+            stream.checkpointed = record.frames - sum(map(stream.frames_in, steps))
+        first = [Task(step, replayed=True) for step in steps] or [Task(["open", record.spec, record.name])]
         stream.waiting = type(stream.waiting)(
             [*first, *(task for task in stream.waiting if not task.replayed and task.step[0] != "open")]
         )
         self._pool.add(stream)
 
     def _apply(self, stream: Stream, task: Task, outcome: Outcome) -> None:
-        record, kind = stream.record, task.step[0]
         if outcome.fault:
-            log.error("%s: %s", record.name, outcome.fault)
+            log.error("%s: %s", stream.record.name, outcome.fault)
             self._fail(stream, "engine_failed", f"the engine failed: {outcome.fault.splitlines()[-1]}")
-            return
+        elif task.replayed and stream.resumption:
+            self._publish_all(stream, stream.resumption.take_replayed(outcome))
+            self._journal_labels(stream)
+        elif self._answer(stream, task, outcome):
+            self._advance(stream, task, outcome)
+
+    def _answer(self, stream: Stream, task: Task, outcome: Outcome) -> bool:
+        """Reply to whoever asked for the step, and return whether it was carried out."""
+        refusal = (stream.resumption and stream.resumption.refusal_of(task.step)) or outcome.refusal
         if task.asker:
             peer, request_id = task.asker
-            refusal = dict(zip(("code", "message"), outcome.refusal or (), strict=False))
-            self.reply(peer, pack_message("error" if refusal else "done", id=request_id, stream=record.name, **refusal))
-        if task.replayed or outcome.refusal:
-            return
-        if outcome.warning and not stream.warned:
-            stream.warned = True
-            self.report(stream, "bad_samples", outcome.warning)
+            why = dict(zip(("code", "message"), refusal or (), strict=False))
+            self.reply(peer, pack_message("error" if why else "done", id=request_id, stream=stream.record.name, **why))
+        return not refusal
+
+    def _advance(self, stream: Stream, task: Task, outcome: Outcome) -> None:
+        record, kind, step = stream.record, task.step[0], stream.step_of(task)
+        if outcome.warning and (code := "bad_samples" if kind == "audio" else "bad_voice") not in stream.warned:
+            stream.warned.add(code)
+            self.report(stream, code, outcome.warning)
 
         stream.count_as_processed(task)
         record.heard, stream.level = outcome.heard, outcome.level
         seconds = task.frames / stream.pcm.sample_rate
         self.metrics.counts["dropped_audio_seconds" if kind == "gap" else "audio_seconds"] += seconds
         self.metrics.time_blocks(outcome.blocks, outcome.seconds)
-        self._publish_all(stream, outcome.events)
+        resumption = stream.resumption
+        self._publish_all(stream, resumption.fit(task.step, outcome.events) if resumption else outcome.events)
         if kind == "end":
             self._finish(stream)
         else:
-            self._journal(stream, task, outcome)
+            self._journal(stream, step, outcome)
+            self._journal_labels(stream)
 
-    def _journal(self, stream: Stream, task: Task, outcome: Outcome) -> None:
+    def _journal(self, stream: Stream, step: Step, outcome: Outcome) -> None:
         record = stream.record
         if outcome.checkpoint:
             self.store.clear_journal(record)
             self.store.add_step(record, ["restore", record.spec, outcome.checkpoint])
-            stream.crashes = 0
+            stream.crashes, stream.journalled_labels = 0, None
             return
         # A voice is saved once; a replay must not save it again.
-        self.store.add_step(record, [*task.step[:3], False] if task.step[0] == "name" else task.step)
+        self.store.add_step(record, [*step[:3], False] if step[0] == "name" else step)
         if record.frames - stream.checkpointed >= _CHECKPOINT_SECONDS * stream.pcm.sample_rate and not stream.closing:
             stream.checkpointed = record.frames
             stream.waiting.appendleft(Task(["checkpoint"]))
+
+    def _journal_labels(self, stream: Stream) -> None:
+        labels = stream.resumption.labels if stream.resumption else None
+        if labels is not None and labels != stream.journalled_labels:
+            stream.journalled_labels = labels
+            self.store.add_step(stream.record, ["relabel", labels])
 
     def _publish_all(self, stream: Stream, events: Sequence[Packed]) -> None:
         for kind, seq, event in events:

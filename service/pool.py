@@ -47,7 +47,9 @@ class Worker:
         """Hand over a batch if the worker is idle, or more of one that did not fit the socket."""
         if self.batch is None and (batch := self._next_batch()):
             self.batch = batch
-            self.unsent = memoryview(msgpack.packb([(stream.record.run, task.step) for stream, task in batch]))
+            self.unsent = memoryview(
+                msgpack.packb([(stream.record.run, stream.step_of(task)) for stream, task in batch])
+            )
         if self.unsent:
             with suppress(BlockingIOError, ConnectionError):  # `collect` finds that it has died.
                 self.unsent = self.unsent[self.connection.send(self.unsent) :]
@@ -90,7 +92,7 @@ class Worker:
         for _ in range(len(self.streams)):
             stream, until = self.streams[0], seconds + _STREAM_SECONDS
             self.streams.rotate(-1)
-            while stream.waiting and seconds < until:
+            while stream.has_task_ready and seconds < until:
                 batch.append((stream, task := stream.waiting.popleft()))
                 seconds += task.frames / stream.pcm.sample_rate + 0.01
             if seconds >= _BATCH_SECONDS:

@@ -120,8 +120,7 @@ class Requests:
         return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._hub.metrics.counts)}
 
     def _has_speaker(self, record: Run, speaker: str) -> bool:
-        announcements = (msgpack.unpackb(event) for _, event in self._hub.store.events(record) if b"change" in event)
-        return any(event.get("speaker") == speaker for event in announcements)
+        return any(msgpack.unpackb(event).get("speaker") == speaker for event in self._hub.store.announcements(record))
 
     def _records(self, request: Request) -> list[Run]:
         if not (records := self._hub.store.runs("name = ?", request["stream"])):

@@ -15,6 +15,7 @@ from lcm_stream.errors import LcmStreamError
 STORE_VERSION = 1
 FILE_NAME, LOCK_NAME = "streams.sqlite", "daemon.lock"
 _APPLICATION_ID = int.from_bytes(b"LCMS")
+_SPEAKER_TYPE = msgpack.packb("type") + msgpack.packb("speaker")
 _CHECKED_UP_TO = 256 << 20  # A larger store would delay the start; its damage shows when it is read.
 
 _SCHEMA = """
@@ -69,11 +70,22 @@ class Store:
     def add_event(self, run: Run, seq: int, event: bytes) -> None:
         self._db.execute("INSERT INTO events VALUES (?, ?, ?)", (run.run, seq, _seal(event)))
 
-    def events(self, run: Run, after: int = 0) -> Iterator[tuple[int, bytes]]:
-        query = "SELECT seq, event FROM events WHERE run = ? AND seq > ? ORDER BY seq"
+    def events(self, run: Run, after: int = 0, newest_first: bool = False) -> Iterator[tuple[int, bytes]]:
+        query = f"SELECT seq, event FROM events WHERE run = ? AND seq > ? ORDER BY seq {'DESC' * newest_first}"
         with closing(self._db.execute(query, (run.run, after))) as rows:
             for seq, event in rows:
                 yield seq, _unseal(event, run)
+
+    def announcements(self, run: Run) -> list[bytes]:
+        """Return the `speaker` events."""
+        query = "SELECT event FROM events WHERE run = ? AND instr(event, ?) ORDER BY seq"
+        return [_unseal(event, run) for (event,) in self._db.execute(query, (run.run, _SPEAKER_TYPE))]
+
+    def final_until(self, run: Run) -> float:
+        for _, event in self.events(run, newest_first=True):
+            if (values := msgpack.unpackb(event))["type"] in ("final", "error"):  # An error stands for expired finals.
+                return values["end"]
+        return 0.0
 
     def add_step(self, run: Run, step: list[Any]) -> None:
         self._db.execute("INSERT INTO journal VALUES (?, ?)", (run.run, _seal(msgpack.packb(step))))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lcm_stream.base.limits import MAX_RECORDING
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.resumption import Resumption
 from lcm_stream.service.store import Run
 from lcm_stream.service.worker import Step, unpack_spec
 from lcm_stream.wire.requests import window_frames
@@ -37,7 +38,9 @@ class Stream:
         self.closing = False
         self.level = -120.0
         self.provisional: tuple[int, bytes] | None = None
-        self.warned = False
+        self.resumption: Resumption | None = None  # Once it has been put back from its journal.
+        self.journalled_labels: dict[str, str] | None = None
+        self.warned: set[str] = set()  # The codes.
         self.crashes = 0
 
     @property
@@ -47,6 +50,17 @@ class Stream:
     @property
     def room(self) -> int:
         return self.window - (self.received - self.record.frames)
+
+    @property
+    def has_task_ready(self) -> bool:
+        """New steps wait for the whole replay, which may change what a speaker's label means."""
+        return bool(self.waiting) and (self.waiting[0].replayed or not (self.resumption and self.resumption.steps_left))
+
+    def step_of(self, task: Task) -> Step:
+        return self.resumption.step_for_engine(task.step) if self.resumption and not task.replayed else task.step
+
+    def frames_in(self, step: Step) -> int:
+        return len(step[1]) // self.pcm.frame_bytes if step[0] == "audio" else step[1] if step[0] == "gap" else 0
 
     def take_audio(self, offset: int, samples: bytes) -> None:
         frames, rest = divmod(len(samples), self.pcm.frame_bytes)

@@ -23,7 +23,7 @@ from lcm_stream.models.loading import load_model
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 
-# A kind and its arguments: open, restore, audio, gap, revise, name, end or checkpoint.
+# A kind and its arguments: open, restore, audio, gap, revise, name, end, checkpoint or nothing.
 Step = list[Any]
 Packed = tuple[str, int, bytes]  # An event's type, number and encoding.
 
@@ -44,6 +44,10 @@ class Outcome:
     fault: str | None = None  # The stream is lost.
 
 
+def packed(events: list[Event]) -> list[Packed]:
+    return [(event.type, event.seq, pack_event(event)) for event in events]
+
+
 def pack_spec(pcm: PcmFormat, settings: Settings) -> bytes:
     return msgpack.packb({"pcm": vars(pcm), "settings": settings.to_map()})
 
@@ -55,7 +59,9 @@ def unpack_spec(spec: bytes) -> tuple[PcmFormat, Settings]:
 
 class Engines:
     def __init__(self, model: str, voices: Path | None) -> None:
-        self._model, self._voices = load_model(model), voices
+        loaded = load_model(model)
+        # Left to itself, the engine takes an earlier default where a checkpoint or a voice needs that.
+        self._model, self._voices = None if model == "default" else loaded, voices
         self._streams: dict[str, tuple[Diarizer, PcmFormat]] = {}
 
     def perform(self, run: str, step: Step) -> Outcome:
@@ -96,7 +102,7 @@ class Engines:
                 events = diarizer.flush()
             case ["open", *_] | ["checkpoint"]:
                 outcome.checkpoint = diarizer.checkpoint()
-        outcome.events = [(event.type, event.seq, pack_event(event)) for event in events]
+        outcome.events = packed(events)
         outcome.heard, outcome.level = float(diarizer.heard), float(diarizer.level)
         outcome.blocks = int(diarizer.heard // BLOCK_SECONDS - blocks_before)
 

@@ -43,6 +43,10 @@ def event_from_map(values: object) -> Event | None:
     return None if kind is None else kind(**_checked_fields(kind, values))
 
 
+def unpack_event(data: bytes) -> Event | None:
+    return event_from_map(unpack_map(data))
+
+
 def turns_from_list(turns: object) -> tuple[Turn, ...]:
     if not isinstance(turns, list) or not all(isinstance(turn, dict) for turn in turns):
         raise LcmStreamError("turns must be a list of maps", "bad_message")

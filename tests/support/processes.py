@@ -66,7 +66,7 @@ def free_port():
 
 class Daemon:
     def __init__(self, *arguments, command=COMMAND, ingest=ANY_PORT, publish=ANY_PORT, **options):
-        self._command, self._options = [*command, "serve", *map(str, arguments)], options
+        self._command, self._arguments, self._options = command, list(map(str, arguments)), options
         self.ingest, self.publish = ingest, publish
         self.start()
 
@@ -76,10 +76,11 @@ class Daemon:
     def __exit__(self, *_):
         self.kill()
 
-    def start(self):
+    def start(self, command=None):
         """Again on the same ports, if it has run before."""
+        self._command = command or self._command
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
-        command = [*self._command, "--ingest", self.ingest, "--publish", self.publish]
+        command = [*self._command, "serve", *self._arguments, "--ingest", self.ingest, "--publish", self.publish]
         self.process = subprocess.Popen(command, stderr=self._log, **self._options)
         pattern = re.compile(r"ready: ingest (\S+) publish (\S+)\n")
         wait_for(lambda: pattern.search(self.log) or self.process.poll() is not None)
@@ -119,9 +120,16 @@ class Daemon:
         with self.subscriber(stream, **options) as subscriber:
             return until(subscriber, "end")
 
-    def wait_until_heard(self, seconds):
+    def wait_until_heard(self, seconds, sender=None):
+        """Give the `sender` if it may have to send again, after a restart."""
+
+        def has_heard():
+            if sender:
+                sender.wait(0.02)
+            return any(stream["heard"] >= seconds for stream in control.status()["streams"])
+
         with self.control() as control:
-            wait_for(lambda: any(stream["heard"] >= seconds for stream in control.status()["streams"]))
+            wait_for(has_heard)
 
 
 def until(subscriber, kind, count=1):
