@@ -1,37 +1,72 @@
-"""Lists of verification trials: a voice, a recording, perhaps a score, and perhaps `target` or `nontarget`."""
+"""Lists of verification trials, in Kaldi's layout (`voice recording target`) and VoxCeleb's (`1 voice recording`)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from lcm_stream.base.text import parse_number, read_text, table_rows
+from lcm_stream.base.text import is_number, parse_number, read_text, table_rows
 from lcm_stream.errors import LcmStreamError
 
-_TRUTHS = {"target": True, "nontarget": False, "non-target": False}
+_WORDS = {
+    **dict.fromkeys(("target", "tgt", "true"), True),
+    **dict.fromkeys(("nontarget", "non-target", "imp", "false"), False),
+}
+_TRUTHS = {**_WORDS, "1": True, "0": False}
+_HEADINGS = {"recording", "score", "segmentid", "label", "truth"}
+_SCORED_LAYOUTS = ((-1, -2), (-2, -1), (0, -1))  # The columns of the truth and of the score.
+
+_Row = tuple[str, list[str]]  # Where it stands, and its cells.
 
 
-def read_trials(path: Path) -> list[tuple[str, str, str]]:
-    """Each trial's voice, recording and truth, which may be empty."""
+def read_trials(path: Path, encoding: str | None = None) -> list[tuple[str, str, str]]:
+    """Each trial's voice and recording, and `target`, `nontarget` or nothing."""
+    rows = _rows(path, encoding, lambda cells: len(cells) == 3 and (_is_truth(cells[0]) or _is_truth(cells[2])))
+    # A voice may be called 1, so the whole list decides where the truth stands.
+    truth_first = sum(_is_truth(cells[0]) - _is_truth(cells[-1]) for _, cells in rows if len(cells) == 3) > 0
     trials = []
-    for where, cells in _rows(path):
-        if len(cells) not in (2, 3) or (len(cells) == 3 and cells[2].lower() not in _TRUTHS):
+    for where, cells in rows:
+        if truth_first and len(cells) == 3:
+            cells = [*cells[1:], cells[0]]
+        if len(cells) not in (2, 3) or not all(cells) or not all(map(_is_truth, cells[2:])):
             raise LcmStreamError(f"{where}: expected a voice, a recording, and perhaps target or nontarget")
-        trials.append((cells[0], cells[1], "".join(cells[2:])))
+        truth = "" if len(cells) == 2 else "target" if _TRUTHS[cells[2].lower()] else "nontarget"
+        trials.append((cells[0], cells[1], truth))
     return trials
 
 
-def read_scored_trials(path: Path) -> tuple[list[float], list[bool]]:
-    """A row's last two cells are its score and its truth, in either order."""
+def read_scored_trials(path: Path, encoding: str | None = None) -> tuple[list[float], list[bool]]:
+    """Each trial's score, and whether it is a target. They end a row in either order, or the truth begins it."""
+    rows = _rows(path, encoding, lambda cells: any(_has(cells, *columns) for columns in _SCORED_LAYOUTS))
+    in_words = any(cell.lower() in _WORDS for cell in rows[0][1][-2:])  # Then a 1 or a 0 is a score or a name.
+    fitting = {columns: sum(_has(cells, *columns) for _, cells in rows) for columns in _SCORED_LAYOUTS}
+    if not in_words and fitting[-1, -2] == fitting[-2, -1] == len(rows):
+        raise LcmStreamError(f"{path}: either of the last two columns could be the truth; write target and nontarget")
+    usual = max(fitting, key=lambda columns: fitting[columns])
     scores, truths = [], []
-    for where, cells in _rows(path):
-        last = sorted(cells[-2:], key=lambda cell: cell.lower() in _TRUTHS)
-        if len(last) < 2 or last[1].lower() not in _TRUTHS:
+    for where, cells in rows:
+        truth, score = next(((t, s) for t, s in _SCORED_LAYOUTS[:2] if cells[t:][0].lower() in _WORDS), usual)
+        if len(cells) < 2 or not _is_truth(cells[truth]):
             raise LcmStreamError(f"{where}: expected a row that ends in a score, and target or nontarget")
-        scores.append(parse_number(last[0], where))
-        truths.append(_TRUTHS[last[1].lower()])
+        scores.append(parse_number(cells[score], where))
+        truths.append(_TRUTHS[cells[truth].lower()])
     return scores, truths
 
 
-def _rows(path: Path) -> Iterator[tuple[str, list[str]]]:
-    for number, cells in table_rows(read_text(path), str(path)):
-        if not {"recording", "score"} & {cell.lower() for cell in cells}:  # Else it is a header.
-            yield f"{path}, line {number}", cells
+def _is_truth(cell: str) -> bool:
+    return cell.lower() in _TRUTHS
+
+
+def _has(cells: list[str], truth: int, score: int) -> bool:
+    return len(cells) > 1 and _is_truth(cells[truth]) and is_number(cells[score])
+
+
+def _rows(path: Path, encoding: str | None, fits: Callable[[list[str]], bool]) -> list[_Row]:
+    rows: list[_Row] = []
+    header = None
+    for number, cells in table_rows(read_text(path, encoding), str(path), fits):
+        if not rows and not fits(cells) and _HEADINGS & {cell.lower() for cell in cells}:
+            header = cells
+        elif cells != header:  # Lists that were joined repeat it.
+            rows.append((f"{path}, line {number}", cells))
+    if not rows:
+        raise LcmStreamError(f"{path} holds no trials")
+    return rows

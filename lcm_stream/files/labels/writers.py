@@ -15,6 +15,7 @@ from lcm_stream.files.labels.rttm import format_rttm
 from lcm_stream.timeline import label_of
 
 LABELS_VERSION = 1
+FORMULA_SIGNS = ("=", "+", "-", "@")  # A spreadsheet runs a cell that starts with one, unless `'` comes first.
 
 
 def timestamp(seconds: float, decimal_mark: str = ".") -> str:
@@ -53,7 +54,8 @@ def _json(labels: Labels) -> str:
 
 def _csv(labels: Labels) -> str:
     def cell(text: str) -> str:
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text  # Else it is a formula.
+        text = one_line(text)
+        return f"'{text}" if text.lstrip().startswith(FORMULA_SIGNS) else text
 
     table = io.StringIO()
     writer = csv.writer(table)
@@ -81,7 +83,7 @@ def _textgrid(labels: Labels) -> str:
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end:.3f}"]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (label, turns) in enumerate(tiers.items(), 1):
-        quoted = label.replace('"', '""')
+        quoted = one_line(label).replace('"', '""')
         edges = [0.0, *(round(time, 3) for turn in turns for time in (turn.start, turn.end)), round(end, 3)]
         pieces = [(edges[i], edges[i + 1], quoted * (i % 2)) for i in range(len(edges) - 1) if edges[i] < edges[i + 1]]
         lines += [f"    item [{number}]:", '        class = "IntervalTier"', f'        name = "{quoted}"']
