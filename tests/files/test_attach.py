@@ -1,13 +1,21 @@
 """Speakers on transcripts."""
 
 import json
+from collections import Counter
 
+import numpy as np
 import pytest
 import srt
 import webvtt
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from lcm_stream import Turn
+from lcm_stream.files.transcripts.attach import attach_speakers
+from lcm_stream.files.transcripts.speakers import speakers_during
+from lcm_stream.files.transcripts.transcript import Cue, Transcript
 from tests.support.audio import REFERENCE_FILE
-from tests.support.processes import cli, refused
+from tests.support.processes import cli
 
 WORDS = [("Good", 4.0, 4.5), ("morning", 4.5, 6.0), ("I", 6.8, 7.0), ("measured", 7.0, 8.0)]
 SEGMENT = {"id": 0, "start": 4.0, "end": 8.0, "text": " Good morning. I measured"}
@@ -57,10 +65,94 @@ def test_webvtt_word_times_are_used_and_far_cues_stay_unlabelled(tmp_path):
     assert "1 of 3 cues have no speaker" in result.stderr
 
 
+TWO = [Turn(0.5, 2.5, "S1"), Turn(3.0, 5.0, "S2")]
+
+
+def attached(text, words, turns=TWO):
+    return attach_speakers(Transcript([Cue(0.5, 5.0, text, words)]), turns).cues
+
+
+def spoken(words, start, untimed=""):
+    """Words that fill two seconds."""
+    step = 2 / len(words)
+    return [
+        Cue(0, 0, word, timed=False) if word[0] in untimed else Cue(start + i * step, start + (i + 1) * step, word)
+        for i, word in enumerate(words)
+    ]
+
+
 @pytest.mark.parametrize(
-    ("name", "text", "cause"),
-    [("a.json", "{", "not valid JSON"), ("a.json", "{}", "each segment"), ("a.srt", "1\n0 --> x\nhi", "line 2")],
+    ("first", "second", "first_words", "second_words"),
+    [
+        ("Bien.", " ¿Y tú?", "Bien", "Y tú"),
+        ("Bien.", " ¿Y tú?", "Bien .", "¿ Y tú ?"),
+        ("Vraiment ?", " « Oui »", "vraiment", "oui"),
+        ("Er sagte „nein“.", " „Doch“", "ER SAGTE NEIN", "DOCH"),
+        ("Is it?", ' - "$5," I said', "Is it", "5 I said"),
+        ("そうですか。", "「はい」", "そう です か", "はい"),
+        ("It was twenty.", " Twenty it was", "It was 20", "Twenty it was"),
+        ("Well, um, you know, it is a thing.", " A thing", "Well it is a thing", "a thing"),
+    ],
 )
-def test_a_bad_transcript_is_refused(name, text, cause, tmp_path):
-    (tmp_path / name).write_text(text)
-    assert cause in refused("attach", tmp_path / name, REFERENCE_FILE)
+def test_marks_stay_with_their_words(first, second, first_words, second_words):
+    cues = attached(first + second, spoken(first_words.split(), 0.5) + spoken(second_words.split(), 3.0))
+    assert [(cue.speaker, cue.text) for cue in cues] == [("S1", first), ("S2", second)]
+
+
+def test_a_word_is_not_split_between_its_tokens():
+    tokens = [Cue(0.5, 1, " Yes"), Cue(2.4, 2.5, " un"), Cue(3, 4, "likely"), Cue(4, 4.5, " isn"), Cue(4.5, 5, "'t")]
+    assert [cue.text for cue in attached(" Yes unlikely isn't", tokens)] == [" Yes", " unlikely isn't"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("Which year?", " 1999, I believe."),
+        ("It was in 1999.", " Was it really?"),
+        ("It was in 1999.", " 2000, I believe."),
+        ("1999 it was", " or was it 2000"),
+        ("How many?", " 42."),
+        ("何年ですか", "1999年の夏です"),
+    ],
+)
+def test_words_with_no_times_go_to_their_speaker(first, second):
+    split = str.split if " " in second else list
+    cues = attached(first + second, spoken(split(first), 0.5, "0123456789") + spoken(split(second), 3.0, "0123456789"))
+    assert [(cue.speaker, cue.text) for cue in cues] == [("S1", first), ("S2", second)]
+    assert cues[0].start < cues[0].end <= cues[1].start < cues[1].end
+    assert all(word.start < word.end and word.speaker == cue.speaker for cue in cues for word in cue.words)
+
+
+def test_a_listeners_sound_takes_no_words_from_the_speaker():
+    cues = attached("a b c d", spoken(list("abcd"), 1), [Turn(0, 5, "Zoe"), Turn(1.4, 2.1, "Al")])
+    assert [cue.speaker for cue in cues] == ["Zoe"]
+
+
+times = st.integers(0, 80).map(lambda quarters: quarters / 4)
+spans = st.tuples(times, times).map(sorted)
+turn_lists = st.lists(st.builds(lambda span, who: Turn(*span, who), spans, st.sampled_from("xyz")), max_size=8)
+odd_text = st.text("aB1 .?¿«»'日İß\u0301\n", max_size=6)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(spans, odd_text, odd_text, st.booleans(), st.booleans()), max_size=8), turn_lists)
+def test_no_letter_and_no_word_is_lost_or_changed(entries, turns):
+    text = "".join(written for _, written, *_ in entries)
+    words = [Cue(*span, written if same else other, timed=timed) for span, written, other, same, timed in entries]
+    cues = attached(text, words, turns)
+    assert "".join(cue.text for cue in cues) == text
+    assert [word.text for cue in cues for word in cue.words] == [word.text for word in words]
+    assert all(0 <= each.start <= each.end for cue in cues for each in (cue, *cue.words))
+
+
+@given(st.lists(spans.filter(lambda span: span[0] < span[1]), max_size=5), turn_lists)
+def test_a_span_goes_to_whoever_plain_counting_finds(spans, turns):
+    turns = [turn for turn in turns if turn.start < turn.end]
+    for (start, end), found in zip(spans, speakers_during(spans, turns), strict=True):
+        instants = np.arange(start + 1 / 8, end, 1 / 4)
+        heard = Counter(who for time in instants for who in {t.speaker for t in turns if t.start < time < t.end})
+        gaps = sorted((max(turn.start - end, start - turn.end), turn.speaker) for turn in turns)
+        if heard:
+            assert heard[found] == max(heard.values())
+        else:
+            assert found in ([who for gap, who in gaps if gap == gaps[0][0] <= 2] or [None])

@@ -18,6 +18,7 @@ _NOBODY = "Unknown speaker"
 _LONG_PARAGRAPH = 800  # Characters, after which the next end of a sentence ends the paragraph.
 _SHOWN_SECONDS = 0.5  # For a cue that has no length, since players and parsers drop those.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
+_SURROGATES = re.compile(r"[\ud800-\udfff]")  # Halves of letters, which UTF-8 cannot hold.
 # What players obey in SRT, which has no escapes. Anything else in brackets is the user's own words.
 _SRT_MARKUP = re.compile(r"</?(?:[ibus]|br ?/?|font(?: [^<>]*)?)>|\{(?:\\|[a-z]:)[^{}]*\}", re.IGNORECASE)
 _LIKE_A_TIMING = re.compile(r"^(?=\d+:\d+.{0,20}>)", re.MULTILINE)
@@ -96,7 +97,7 @@ def format_json(transcript: Transcript) -> str:
     for key, entries in transcript.other_lists.items():
         content[key] = [{**entry.extra, "speaker": entry.speaker} for entry in entries]
     json.dump(content, text := io.StringIO(), ensure_ascii=False, indent=1)  # `dumps` takes ten times the memory.
-    return text.getvalue() + "\n"
+    return _SURROGATES.sub("\ufffd", text.getvalue()) + "\n"
 
 
 def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
