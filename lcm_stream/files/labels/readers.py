@@ -89,7 +89,8 @@ def _in_order(turns: list[Turn]) -> list[Turn]:
 
 
 def _from_events(text: str, path: Path, tier: str) -> Labels:
-    timeline, streams = Timeline(), set()
+    timeline = Timeline()
+    streams: set[str] = set()
     unfinished = text.count("\n") + 1  # The number of a last line that has no ending.
     for number, line in numbered_lines(text):
         if not line.strip():
