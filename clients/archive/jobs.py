@@ -4,7 +4,6 @@ import io
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import takewhile
 from pathlib import Path
 
 from lcm_stream.audio.samples import PcmFormat
@@ -48,13 +47,13 @@ class Result:
     error: str | None = None
 
 
-def run_job(job: Job, carry_on: Callable[[Floats], bool] = lambda _: True) -> Result:
+def run_job(job: Job, should_stop: Callable[[], bool] = lambda: False) -> Result:
     result = Result()
     with warnings.catch_warnings(record=True, action="always", category=LcmStreamWarning) as caught:
         try:
-            with open_audio(job.path, job.method.channel, job.method.raw) as source:
+            with open_audio(job.path, job.method.channel, job.method.raw, should_stop=should_stop) as source:
                 label = _stream if job.method.init is None else _whole
-                note = label(job, takewhile(carry_on, source.chunks), source.sample_rate, result)
+                note = label(job, source.chunks, source.sample_rate, result)
                 result.warnings += [note] if note else []
         except LcmStreamError as error:
             result.error = str(error)

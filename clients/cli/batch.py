@@ -42,7 +42,7 @@ def label_recordings(
 
 def _label_one(task: Task) -> None:
     with interruption() as interrupted:
-        result = run_job(task.job, lambda _: not interrupted.is_set())
+        result = run_job(task.job, interrupted.is_set)
     # Ctrl-C is how a pipe ends; but a part of a file must not pass for the whole.
     is_partial = interrupted.is_set() and not task.is_piped
     succeeded = _report(replace(task, files=[]) if is_partial else task, result, heading=False)
