@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,6 +25,9 @@ def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if not private:
+            with suppress(OSError):  # A file that the user has closed to others stays so.
+                shutil.copymode(path, draft)
         draft.replace(path)
     except OSError as error:
         raise LcmStreamError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,65 @@
+"""One recording's results, and the files that they go into."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from lcm_stream.base.atomic import write_file
+from lcm_stream.base.cache import cache_folder
+from lcm_stream.errors import LcmStreamError, require_extra
+from lcm_stream.files.labels.labels import Labels
+from lcm_stream.files.labels.writers import Format
+from lcm_stream.files.results.result_file import ResultFile
+
+
+@dataclass(frozen=True)
+class Results:
+    labels: Labels
+    events: bytes = b""  # JSON Lines.
+
+
+@dataclass(frozen=True)
+class Output:
+    file: ResultFile
+    format: Format | None  # None stands for the events.
+
+    def render(self, results: Results) -> str | bytes:
+        return self.format.render(results.labels) if self.format else results.events
+
+    def unfinished(self) -> "Output":
+        return Output(self.file.unfinished(), self.format)
+
+
+def output_at(path: Path, kind: Format | None, force: bool, names: Sequence[str] = ()) -> Output:
+    if kind and kind.suffix == ".png":
+        require_extra("plot", "matplotlib")
+    return Output(ResultFile(path, "labels" if kind else "events", force, names), kind)
+
+
+def save(outputs: Sequence[Output], results: Results, rescue: bool = False) -> None:
+    """Write each output that can be written, then raise for the first that could not.
+
+    With `rescue`, such a one is put elsewhere, and the error says where.
+    """
+    failures = []
+    for output in outputs:
+        content = output.render(results)
+        try:
+            output.file.write(content)
+        except LcmStreamError as error:
+            copy = _rescued(output.file.path.name, content) if rescue else None
+            failures.append(LcmStreamError(f"{error}; the result is kept in {copy}", error.code) if copy else error)
+    if failures:
+        raise failures[0]
+
+
+def _rescued(name: str, content: str | bytes) -> Path | None:
+    for parent in (cache_folder() / "rescued", None):
+        with suppress(OSError, LcmStreamError):
+            if parent:
+                parent.mkdir(parents=True, exist_ok=True)
+            write_file(path := Path(tempfile.mkdtemp(prefix="lcm-stream-", dir=parent)) / name, content)
+            return path
+    return None
