@@ -3,40 +3,102 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from lcm_stream.base.threads import usable_cores
-from lcm_stream.errors import LcmStreamError, require_extra
+from lcm_stream.errors import LcmStreamError
 
-# Like the built-in `map`: lazy, and in order.
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Function = Callable[[Any], Any]
+_AHEAD_PER_WORKER = 4
+_POLL_SECONDS = 0.2
+_MOST_PROCESSES = 61 if sys.platform == "win32" else 1024
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Only `ahead` items are in hand at once, so that memory does not grow with the work."""
+
+    submit: Callable[[Function, Any], "Future[Any]"]
+    ahead: int
+    check: Callable[[], None] = lambda: None  # Called while waiting, to notice trouble that no result will report.
+
+    def __call__(self, function: Function, items: Iterable[Any]) -> Iterator[Any]:
+        """Like the built-in `map`: lazy, and in order."""
+        remaining = iter(items)
+        running: list[Future[Any]] = []
+        while running := running + [self.submit(function, x) for x in islice(remaining, self.ahead - len(running))]:
+            while not wait(running[:1], _POLL_SECONDS).done:
+                self.check()
+            yield running.pop(0).result()
+
+    def as_finished(
+        self, function: Function, items: Iterable[Any], should_stop: Callable[[], bool]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each item's number and result as soon as it is there, until `should_stop`."""
+        remaining = enumerate(items)
+        running: dict[Future[Any], int] = {}
+        while not should_stop():
+            running |= {self.submit(function, item): n for n, item in islice(remaining, self.ahead - len(running))}
+            if not running:
+                return
+            if not (finished := wait(running, _POLL_SECONDS, FIRST_COMPLETED).done):
+                self.check()
+            # Results come before failures, which end the work. The signal that stops us may have killed a worker.
+            for future in sorted(finished, key=_has_failed):
+                if not (_has_failed(future) and should_stop()):
+                    yield running.pop(future), future.result()
 
 
 @contextmanager
-def open_workers(jobs: int | None, scheduler: str | None, items: int) -> Iterator[Mapper]:
-    count = min(jobs or usable_cores(), items)
+def open_workers(jobs: int | None, scheduler: str | None, items: int) -> Iterator[Workers]:
+    count = min(jobs or usable_cores(), items, _MOST_PROCESSES)
     if scheduler:
-        with _cluster(scheduler) as mapper:
-            yield mapper
+        from lcm_stream.clients.cluster import open_cluster
+
+        with open_cluster(scheduler) as cluster:
+            yield Workers(cluster.submit, _AHEAD_PER_WORKER * max(2, cluster.threads), cluster.check)
     elif count <= 1:
-        yield map
+        yield Workers(_run_here, 1)
     else:
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_process)
         try:
-            yield partial(_in_order, pool, 4 * count)
+            yield Workers(partial(_submit_to, pool), _AHEAD_PER_WORKER * count)
         except BrokenExecutor:
             raise LcmStreamError("a worker process died; is memory short? Try fewer --jobs") from None
         finally:
             for process in multiprocessing.active_children():
                 process.kill()
             pool.shutdown(cancel_futures=True)
+
+
+def _has_failed(future: "Future[Any]") -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
+def _run_here(function: Function, item: Any) -> "Future[Any]":
+    future: Future[Any] = Future()
+    future.set_result(function(item))
+    return future
+
+
+def _submit_to(pool: ProcessPoolExecutor, function: Function, item: Any) -> "Future[Any]":
+    """A process that this starts inherits the mask, so Ctrl-C cannot reach it before it has learnt to ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return pool.submit(function, item)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return pool.submit(function, item)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start_process() -> None:
@@ -49,30 +111,3 @@ def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Mapper]:
-    require_extra("cluster", "distributed")
-    from distributed import Client, KilledWorker
-
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise LcmStreamError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            yield partial(_in_order, client.get_executor(pure=False), 4 * max(2, sum(client.nthreads().values())))
-        except KilledWorker:
-            raise LcmStreamError("the same piece of work killed several of the cluster's workers") from None
-
-
-def _in_order(executor: Executor, ahead: int, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """Only `ahead` results are held at once, so that memory does not grow with the work."""
-    running: deque[Future[Any]] = deque()
-    for item in items:
-        running.append(executor.submit(function, item))
-        if len(running) >= ahead:
-            yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
