@@ -5,8 +5,15 @@ import os
 import re
 import select
 import sys
-import termios
-import tty
+from contextlib import suppress
+
+try:
+    import termios
+    import tty
+except ImportError:  # As on Windows, where the view then takes no typing.
+    _HAS_TERMIOS = False
+else:
+    _HAS_TERMIOS = True
 
 _ESCAPE_SEQUENCE = re.compile(r"\x1b(\[[0-9;]*[A-Za-z~]|O.)")
 
@@ -23,17 +30,18 @@ class Keyboard:
     def is_available() -> bool:
         """A job in the background would be stopped for touching the terminal."""
         try:
-            return sys.stdin.isatty() and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+            return _HAS_TERMIOS and os.isatty(0) and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
         except OSError:
             return False
 
     def close(self) -> None:
-        termios.tcsetattr(self._descriptor, termios.TCSAFLUSH, self._before)
+        with suppress(termios.error):  # The terminal may have been closed.
+            termios.tcsetattr(self._descriptor, termios.TCSAFLUSH, self._before)
 
     def finished_lines(self) -> list[str]:
         lines = []
         if select.select([self._descriptor], [], [], 0)[0]:
-            for key in _ESCAPE_SEQUENCE.sub("", self._decoder.decode(os.read(self._descriptor, 1024))):
+            for key in _ESCAPE_SEQUENCE.sub("", self._decoder.decode(self._read())):
                 if key in "\r\n":
                     lines.append(self.typed)
                 if key in "\r\n\x1b":
@@ -43,3 +51,9 @@ class Keyboard:
                 elif key.isprintable():
                     self.typed += key
         return lines
+
+    def _read(self) -> bytes:
+        try:
+            return os.read(self._descriptor, 1024)
+        except OSError:
+            return b""
