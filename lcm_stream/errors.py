@@ -1,7 +1,12 @@
 """The errors that users can cause and mend."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.util import find_spec
+
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 
 
 class LcmStreamError(Exception):
@@ -17,7 +22,20 @@ class LcmStreamWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, LcmStreamWarning, stacklevel=2)
+    if listener := _listener.get():
+        listener(message)
+    else:
+        warnings.warn(message, LcmStreamWarning, stacklevel=2)
+
+
+@contextmanager
+def warnings_sent_to(listener: Callable[[str], object]) -> Iterator[None]:
+    """Divert this thread's warnings. `warnings.catch_warnings` would take those of other threads too."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -1,21 +1,19 @@
 """Labels one recording. The same function runs in this process, in a pool and on a cluster."""
 
-import io
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.base.arrays import Floats
 from lcm_stream.engine.stream.diarizer import Diarizer
-from lcm_stream.errors import LcmStreamError, LcmStreamWarning
+from lcm_stream.errors import LcmStreamError, warn, warnings_sent_to
 from lcm_stream.events import End, Event
 from lcm_stream.files.audio.reading import open_audio
+from lcm_stream.files.audio.source import AudioSource
 from lcm_stream.files.labels.labels import Labels
+from lcm_stream.files.results.keeper import RunningResults
+from lcm_stream.files.results.outputs import Results
 from lcm_stream.settings import Settings
-from lcm_stream.timeline import Timeline
-from lcm_stream.wire.encoding import event_json
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,56 +36,65 @@ class Job:
     name: str
     method: Method
 
+    def running_results(self) -> RunningResults:
+        return RunningResults(self.name, self.method.tier, self.method.keep_events)
+
 
 @dataclass
-class Result:
-    labels: Labels | None = None
-    events: bytes = b""  # JSON Lines.
+class Outcome:
+    results: Results | None = None
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
 
-def run_job(job: Job, should_stop: Callable[[], bool] = lambda: False) -> Result:
-    result = Result()
-    with warnings.catch_warnings(record=True, action="always", category=LcmStreamWarning) as caught:
-        try:
-            with open_audio(job.path, job.method.channel, job.method.raw, should_stop=should_stop) as source:
-                label = _stream if job.method.init is None else _whole
-                note = label(job, source.chunks, source.sample_rate, result)
-                result.warnings += [note] if note else []
-        except LcmStreamError as error:
-            result.error = str(error)
-        except Exception as error:  # One file must not stop an archive.
-            result.error = f"{job.path}: {type(error).__name__}: {error}"
-    texts = dict.fromkeys([*(str(warning.message) for warning in caught), *result.warnings])
-    result.warnings = [text if str(job.path) in text else f"{job.path}: {text}" for text in texts]
-    return result
+def run_job(
+    job: Job,
+    should_stop: Callable[[], bool] = lambda: False,
+    running: RunningResults | None = None,
+    show: Callable[[list[Event]], None] = lambda _: None,
+) -> Outcome:
+    """Label the recording, or as much as comes before `should_stop`. `running` and `show` get events as they come."""
+    outcome, method = Outcome(), job.method
+    warnings: dict[str, None] = {}
+    try:
+        with (
+            warnings_sent_to(warnings.setdefault),
+            open_audio(job.path, method.channel, method.raw, should_stop=should_stop) as source,
+        ):
+            if method.init is None:
+                outcome.results = _stream(job, source, running or job.running_results(), show)
+            else:
+                outcome.results = _whole(job, source, method.init)
+    except LcmStreamError as error:
+        outcome.error = str(error)
+    except Exception as error:  # One file must not stop an archive.
+        outcome.error = f"{job.path}: {type(error).__name__}: {error}"
+    names = (str(job.path), "standard input")
+    outcome.warnings = [text if any(name in text for name in names) else f"{job.path}: {text}" for text in warnings]
+    return outcome
 
 
-def _stream(job: Job, chunks: Iterable[Floats], sample_rate: int, result: Result) -> str | None:
-    method, timeline, lines = job.method, Timeline(), io.BytesIO()
-    diarizer = Diarizer(sample_rate, method.settings, model=method.model, voices=method.voices, stream=job.name)
+def _stream(job: Job, source: AudioSource, running: RunningResults, show: Callable[[list[Event]], None]) -> Results:
+    def take(events: list[Event]) -> None:
+        running.add(events)
+        show(events)
+        for event in events:
+            if isinstance(event, End) and event.note:
+                warn(event.note)
 
-    def events() -> Iterable[Event]:
-        for chunk in chunks:
-            yield from diarizer.push(chunk)
-        yield from diarizer.flush()
-
-    note = None
-    for event in events():
-        timeline.add(event)
-        if method.keep_events:
-            lines.write(f"{event_json(event)}\n".encode())
-        if isinstance(event, End):
-            note = event.note
-    result.labels, result.events = Labels(job.name, timeline.turns(method.tier), diarizer.heard), lines.getvalue()
-    return note
+    method = job.method
+    diarizer = Diarizer(source.sample_rate, method.settings, model=method.model, voices=method.voices, stream=job.name)
+    for chunk in source.chunks:
+        take(diarizer.push(chunk))
+    take(diarizer.flush())
+    return running.results()
 
 
-def _whole(job: Job, chunks: Iterable[Floats], sample_rate: int, result: Result) -> str | None:
+def _whole(job: Job, source: AudioSource, init: str) -> Results:
     from lcm_stream.engine.offline.diarize import OfflineSystem
 
-    system = OfflineSystem(job.method.settings, job.method.model, job.method.voices, job.method.init or "soft")
-    found = system.label(system.hear(chunks, sample_rate))
-    result.labels = Labels(job.name, found.turns, found.duration)
-    return found.note
+    system = OfflineSystem(job.method.settings, job.method.model, job.method.voices, init)
+    found = system.label(system.hear(source.chunks, source.sample_rate))
+    if found.note:
+        warn(found.note)
+    return Results(Labels(job.name, found.turns, found.duration))

@@ -1,69 +1,165 @@
 """What `replay` and `diarize` share: running over recordings, and reporting."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import typer
 
-from lcm_stream.clients.archive.jobs import Job, Method, Result, run_job
-from lcm_stream.clients.archive.plan import Output, Task, plan
+from lcm_stream.base.threads import usable_cores
+from lcm_stream.clients.archive.destinations import Destination
+from lcm_stream.clients.archive.jobs import Job, Method, Outcome, run_job
+from lcm_stream.clients.archive.plan import Stamp, Task, make_plan, stamp_of
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.clients.cli.progress import progress_bars
+from lcm_stream.clients.terminal.guard import guarded_output
 from lcm_stream.clients.terminal.text import printable, turn_line
+from lcm_stream.clients.terminal.turns import TurnPrinter
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.events import Turn
+from lcm_stream.files.results.keeper import Keeper
+from lcm_stream.files.results.outputs import save
 from lcm_stream.models.loading import load_model
+
+_INTERRUPTED = 130
 
 
 def label_recordings(
-    sources: list[Path], method: Method, outputs: list[Output], jobs: int | None, scheduler: str | None, force: bool
+    sources: list[Path],
+    method: Method,
+    destinations: list[Destination],
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
 ) -> None:
     model = load_model(method.model)  # So that a mistake is reported once, and before any work.
-    if method.voices:
-        load_voices(method.voices, model)
-    tasks = plan(sources, method, outputs)
-    if len(tasks) == 1 and not scheduler and not sources[0].is_dir():
-        _label_one(tasks[0])
-        return
-    if any(task.is_piped for task in tasks):
-        raise LcmStreamError("standard input cannot be combined with other recordings or a cluster")
+    names = [voice.name for voice in load_voices(method.voices, model)] if method.voices else []
+    plan = make_plan(sources, method, destinations)
+    tasks = plan.tasks
+    tasks[0].outputs(force, names)  # Refuses a format whose extra is missing.
+    is_single = len(tasks) == 1 and not scheduler and not sources[0].is_dir()
+    if not is_single and any(task.is_piped for task in tasks):
+        raise LcmStreamError("standard input, or any pipe, cannot be combined with other recordings or a cluster")
 
-    waiting = [task for task in tasks if force or not task.is_done()]
-    if len(waiting) < len(tasks):
-        print(f"{len(tasks) - len(waiting)} of {len(tasks)} are done already; --force does them again", file=sys.stderr)
-    failures = sum(not succeeded for succeeded in _label_many(waiting, jobs, scheduler))
-    if failures:
-        raise LcmStreamError(f"{failures} of {len(tasks)} recordings could not be labelled")
+    with interruption() as interrupted, guarded_output() as output:
 
+        def should_stop() -> bool:
+            """With files to write, the work goes on when nobody reads what is printed."""
+            return interrupted.is_set() or (output.failure is not None and not destinations)
 
-def _label_one(task: Task) -> None:
-    with interruption() as interrupted:
-        result = run_job(task.job, interrupted.is_set)
-    # Ctrl-C is how a pipe ends; but a part of a file must not pass for the whole.
-    is_partial = interrupted.is_set() and not task.is_piped
-    succeeded = _report(replace(task, files=[]) if is_partial else task, result, heading=False)
-    if is_partial or not succeeded:
-        raise typer.Exit(130 if is_partial else 1)
+        batch = _Batch(force, names, should_stop)
+        if is_single:
+            succeeded = batch.label_single(tasks[0])
+        else:
+            _report_skipped(plan.skipped)
+            succeeded = batch.label_archive(tasks, jobs, scheduler)
+        output.raise_unless_closed()
+    if not succeeded or (output.failure and not destinations):
+        raise typer.Exit(_INTERRUPTED if interrupted.is_set() else 1)
 
 
-def _label_many(tasks: list[Task], jobs: int | None, scheduler: str | None) -> Iterator[bool]:
-    from lcm_stream.clients.workers import open_workers
+@dataclass(frozen=True)
+class _Batch:
+    force: bool
+    names: list[str]
+    should_stop: Callable[[], bool]
 
-    with ExitStack() as stack:
-        mapper, progress = (
-            stack.enter_context(open_workers(jobs, scheduler, len(tasks))),
-            stack.enter_context(progress_bars()),
-        )
-        results = mapper(run_job, (_absolute(task.job) if scheduler else task.job for task in tasks))
-        for done, (task, result) in enumerate(zip(tasks, results, strict=True), 1):
-            if succeeded := _report(task, result, heading=True):
-                task.mark_done()
-            progress("recordings", done / len(tasks))
-            yield succeeded
+    def label_single(self, task: Task) -> bool:
+        """Return whether the recording was labelled whole. Ctrl-C is how a pipe ends, so that counts as whole."""
+        is_shown_live = task.is_piped and task.job.method.init is None
+        before = stamp_of(task.job.path)
+        outcome, is_whole = self._label_here(task, TurnPrinter(task.job.method.tier) if is_shown_live else None)
+        _report(task, outcome, before)
+        if outcome.results and not is_shown_live:
+            _print_turns(outcome.results.labels.turns)
+        return is_whole
+
+    def label_archive(self, tasks: list[Task], jobs: int | None, scheduler: str | None) -> bool:
+        waiting = [task for task in tasks if self.force or not task.is_done()]
+        if done := len(tasks) - len(waiting):
+            print(f"{done} of {len(tasks)} are done already; --force does them again", file=sys.stderr)
+        waiting = list(filter(self._can_be_written, waiting))
+        inputs = [task.input_stamps() for task in waiting]
+        to_print: dict[int, list[Turn] | None] = {}  # Saved as they finish, but printed in order.
+        printed = 0
+        with progress_bars() as progress:
+            for count, (index, outcome) in enumerate(self._label_all(waiting, jobs, scheduler), 1):
+                _report(waiting[index], outcome, inputs[index][0])
+                if outcome.results:
+                    waiting[index].mark_done(inputs[index])
+                    done += 1
+                to_print[index] = outcome.results.labels.turns if outcome.results else None
+                while printed in to_print:
+                    if (turns := to_print.pop(printed)) is not None:
+                        _print_turns(turns, heading=waiting[printed].job.path)
+                    printed += 1
+                progress("recordings", count / len(waiting))
+        if done < len(tasks) and not self.should_stop():
+            raise LcmStreamError(f"{len(tasks) - done} of {len(tasks)} recordings could not be labelled")
+        return done == len(tasks)
+
+    def _can_be_written(self, task: Task) -> bool:
+        try:
+            for output in task.outputs(self.force, self.names):
+                output.file.check()
+        except LcmStreamError as error:
+            complain(str(error))
+            return False
+        return True
+
+    def _label_all(self, tasks: list[Task], jobs: int | None, scheduler: str | None) -> Iterator[tuple[int, Outcome]]:
+        """Yield each recording's number and outcome once its files are written. One that is stopped is left out."""
+        if scheduler or min(jobs or usable_cores(), len(tasks)) > 1:
+            yield from self._label_elsewhere(tasks, jobs, scheduler)
+            return
+        for index, task in enumerate(tasks):
+            if self.should_stop():
+                return
+            try:
+                outcome, is_whole = self._label_here(task)
+            except LcmStreamError as error:
+                outcome, is_whole = _failure_of_one(error), False
+            if is_whole or outcome.error:
+                yield index, outcome
+
+    def _label_here(self, task: Task, printer: TurnPrinter | None = None) -> tuple[Outcome, bool]:
+        running = task.job.running_results()
+        with Keeper(task.outputs(self.force, self.names), running, is_live=task.is_piped) as keeper:
+            outcome = run_job(task.job, self.should_stop, running, printer.add if printer else lambda _: None)
+            if outcome.results and (task.is_piped or not self.should_stop()):
+                keeper.finish(outcome.results)
+                return outcome, True
+        if kept := keeper.unfinished_files:
+            complain(f"{task.job.path} is not finished; the labels so far are in {kept[0]}", "warning")
+        return outcome, False
+
+    def _label_elsewhere(
+        self, tasks: list[Task], jobs: int | None, scheduler: str | None
+    ) -> Iterator[tuple[int, Outcome]]:
+        from lcm_stream.clients.workers import open_workers
+
+        with open_workers(jobs, scheduler, len(tasks)) as workers:
+            sent = (_absolute(task.job) if scheduler else task.job for task in tasks)
+            for index, outcome in workers.as_finished(run_job, sent, self.should_stop):
+                try:
+                    if outcome.results:
+                        save(outputs := tasks[index].outputs(self.force, self.names), outcome.results)
+                        for output in outputs:
+                            output.file.unfinished().remove()
+                except LcmStreamError as error:
+                    outcome = _failure_of_one(error)
+                yield index, outcome
+
+
+def _failure_of_one(error: LcmStreamError) -> Outcome:
+    """A file that has appeared in an output's place fails one recording; a full disk would fail them all."""
+    if error.code != "file_exists":
+        raise error
+    return Outcome(error=str(error))
 
 
 def _absolute(job: Job) -> Job:
@@ -73,15 +169,26 @@ def _absolute(job: Job) -> Job:
     return Job(job.path.resolve(), job.name, replace(job.method, model=model, voices=voices and voices.resolve()))
 
 
-def _report(task: Task, result: Result, heading: bool) -> bool:
-    for warning in result.warnings:
+def _report(task: Task, outcome: Outcome, before: Stamp) -> None:
+    for warning in outcome.warnings:
         complain(warning, "warning")
-    if result.error or not result.labels:
-        complain(str(result.error))
-        return False
-    task.write(result)
+    if outcome.error:
+        complain(outcome.error)
+    elif not task.is_piped and stamp_of(task.job.path) != before:
+        complain(f"{task.job.path} changed while it was labelled; run this again once it is whole", "warning")
+
+
+def _report_skipped(paths: list[Path]) -> None:
+    if paths:
+        endings = Counter(path.suffix.lower() or "with no ending" for path in paths)
+        listing = ", ".join(f"{count} {ending}" for ending, count in endings.most_common(6))
+        files = "1 file that is" if len(paths) == 1 else f"{len(paths)} files that are"
+        print(printable(f"skipped {files} not taken for audio: {listing}"), file=sys.stderr)
+
+
+def _print_turns(turns: list[Turn], heading: Path | None = None) -> None:
     if heading:
-        print(f"{printable(str(task.job.path))}:")
-    for turn in result.labels.turns:
+        print(f"{printable(str(heading))}:")
+    for turn in turns:
         print(turn_line(turn))
-    return True
+    sys.stdout.flush()

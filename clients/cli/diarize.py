@@ -6,6 +6,7 @@ import typer
 
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
+from lcm_stream.errors import LcmStreamError
 
 
 @with_engine_options()
@@ -23,8 +24,8 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Label recordings with all of each in view. The latencies have no effect."""
+    from lcm_stream.clients.archive.destinations import wanted_destinations
     from lcm_stream.clients.archive.jobs import Method
-    from lcm_stream.clients.archive.plan import wanted_outputs
     from lcm_stream.clients.cli.batch import label_recordings
     from lcm_stream.engine.offline.diarize import OfflineSystem
 
@@ -33,4 +34,7 @@ def command(
     method = Method(
         settings=engine.settings, model=engine.model, voices=engine.voices, channel=channel, raw=raw_format, init=init
     )
-    label_recordings(audio, method, wanted_outputs(rttm, None, out, formats), jobs, scheduler, force)
+    destinations = wanted_destinations(audio, rttm, None, out, formats)
+    if any(destination.format is None for destination in destinations):
+        raise LcmStreamError(f"diarize has no events to write to {out}; replay has")
+    label_recordings(audio, method, destinations, jobs, scheduler, force)

@@ -11,7 +11,6 @@ from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_opt
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Error, Event, Status
-from lcm_stream.timeline import Timeline
 
 _STREAM = "mic"
 
@@ -22,27 +21,34 @@ def command(
     mic: options.Mic = "default",
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="At the end, write the revised labels here.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end."),
     ] = None,
+    force: options.Replace = False,
 ) -> None:
     """Show who is speaking into the microphone, until Ctrl-C."""
-    from lcm_stream.base.atomic import write_file
+    from lcm_stream.clients.terminal.guard import guarded_output
     from lcm_stream.clients.terminal.showing import open_view
     from lcm_stream.engine.stream.diarizer import Diarizer
-    from lcm_stream.files.labels.labels import Labels
+    from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.labels.writers import format_for
+    from lcm_stream.files.results.keeper import Keeper, RunningResults
+    from lcm_stream.files.results.outputs import output_at
     from lcm_stream.service.microphone import Lost, Microphone, Trouble
 
-    kind, settings, timeline = out and format_for(out), engine.settings, Timeline()
+    settings = engine.settings
     for folder in filter(None, (engine.voices, out and out.parent)):
         folder.mkdir(0o700, parents=True, exist_ok=True)
+    names = [voice.name for voice in list_voices(engine.voices)] if engine.voices and out else []
+    outputs = [output_at(out, format_for(out), force, names)] if out else []
+    running = RunningResults(out.stem if out else _STREAM, "revised", keep_events=False)
     seq = 0
 
     def show(events: list[Event]) -> None:
         nonlocal seq
+        running.add(events)
         for event in events:
             seq = event.seq
-            timeline.add(event)
             view.add(event)
 
     def name_speaker(_: str, speaker: str, name: str, save: bool) -> None:
@@ -52,14 +58,19 @@ def command(
             diarizer.save_voice(speaker, name, engine.voices)
         show(diarizer.name_speaker(speaker, name))
 
-    with interruption() as interrupted, Microphone(mic) as microphone:
+    with (
+        interruption() as interrupted,
+        guarded_output() as output,
+        Keeper(outputs, running, is_live=True) as keeper,
+        Microphone(mic) as microphone,
+    ):
         rate = microphone.sample_rate
         diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=_STREAM)
         with open_view(f"Listening to {microphone.name}", name_speaker, as_json) as view:
-            running = True
-            while running:
+            is_listening = True
+            while is_listening:
                 time.sleep(0.1)
-                running = not (interrupted.is_set() or microphone.failed)
+                is_listening = not (interrupted.is_set() or microphone.failed or output.failure)
                 for item in microphone.read(60 * rate):
                     if isinstance(item, Trouble):
                         show([Error(stream=_STREAM, seq=seq, heard=diarizer.heard, **vars(item))])
@@ -70,6 +81,8 @@ def command(
                 show([Status(stream=_STREAM, seq=seq, heard=diarizer.heard, backlog=0.0, level=diarizer.level)])
                 view.refresh()
             show(diarizer.flush())
-    if out and kind:
-        write_file(out, kind.render(Labels(out.stem, timeline.turns("revised"), diarizer.heard)))
+            keeper.finish(running.results())
     microphone.raise_if_failed()
+    output.raise_unless_closed()
+    if output.failure and not interrupted.is_set():
+        raise typer.Exit(1)

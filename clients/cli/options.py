@@ -29,12 +29,16 @@ Encoding = Annotated[
 ]
 
 Recordings = Annotated[list[Path], typer.Argument(help="Audio files or folders; - is standard input.")]
-RttmFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write DIR/STEM.rttm.")]
-OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write each --format here.")]
+RttmFolder = Annotated[Path | None, typer.Option(metavar="DIR|FILE", help="Write DIR/STEM.rttm, or this file.")]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", metavar="DIR|FILE", help="A folder for each --format; or a file, such as talk.srt."),
+]
 Formats = Annotated[
     str | None, typer.Option("--format", metavar="LIST", help="Any of rttm,json,csv,vtt,srt,audacity,textgrid,png.")
 ]
-Force = Annotated[bool, typer.Option("--force", help="Do again what an earlier run has done.")]
+Force = Annotated[bool, typer.Option("--force", help="Do again what is done, and replace any file in the way.")]
+Replace = Annotated[bool, typer.Option("--force", help="Replace the output even if lcm-stream did not write it.")]
 Mic = Annotated[str, typer.Option(metavar="DEVICE", help="A name or number from `lcm-stream devices`.")]
 
 Ingest = Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the daemon takes audio and requests.")]

@@ -15,7 +15,9 @@ def command(
     audio: options.Recordings,
     engine: EngineOptions,
     rttm: options.RttmFolder = None,
-    events: Annotated[Path | None, typer.Option(metavar="DIR", help="Write every event to DIR/STEM.jsonl.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="DIR|FILE", help="Write every event to DIR/STEM.jsonl, or this file.")
+    ] = None,
     out: options.OutFolder = None,
     formats: options.Formats = None,
     tier: options.Tier = "final",
@@ -26,17 +28,19 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Stream recordings through the live engine, as fast as it goes."""
+    from lcm_stream.clients.archive.destinations import wanted_destinations
     from lcm_stream.clients.archive.jobs import Method
-    from lcm_stream.clients.archive.plan import wanted_outputs
     from lcm_stream.clients.cli.batch import label_recordings
 
+    settings, raw_format, tier = engine.settings.require_streaming(), options.raw_format(raw), check_tier(tier)
+    destinations = wanted_destinations(audio, rttm, events, out, formats)
     method = Method(
-        settings=engine.settings.require_streaming(),
+        settings=settings,
         model=engine.model,
         voices=engine.voices,
         channel=channel,
-        raw=options.raw_format(raw),
-        tier=check_tier(tier),
-        keep_events=events is not None,
+        raw=raw_format,
+        tier=tier,
+        keep_events=any(destination.format is None for destination in destinations),
     )
-    label_recordings(audio, method, wanted_outputs(rttm, events, out, formats), jobs, scheduler, force)
+    label_recordings(audio, method, destinations, jobs, scheduler, force)

@@ -1,0 +1,66 @@
+"""Where the options --out, --rttm and --events send results."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.labels.writers import FORMATS, Format, format_named
+
+_EVENTS_SUFFIX = ".jsonl"
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path
+    format: Format | None  # None stands for the events.
+    is_file: bool = False
+
+    @property
+    def suffix(self) -> str:
+        return self.format.suffix if self.format else _EVENTS_SUFFIX
+
+    def file_for(self, relative: Path) -> Path:
+        return self.path if self.is_file else self.path / f"{relative}{self.suffix}"
+
+
+def wanted_destinations(
+    sources: list[Path], rttm: Path | None, events: Path | None, out: Path | None, formats: str | None
+) -> list[Destination]:
+    """Each is a folder; but for one recording, a name with a known ending is a file."""
+    if formats and not out:
+        raise LcmStreamError("--format needs --out DIR")
+    is_single = len(sources) == 1 and not sources[0].is_dir()
+    chosen = [format_named(name.strip()) for name in formats.split(",")] if formats else []
+    asked: list[tuple[Path | None, list[Format | None]]] = [
+        (out, [*chosen]),
+        (rttm, [FORMATS["rttm"]]),
+        (events, [None]),
+    ]
+    destinations = []
+    for path, kinds in asked:
+        if path and is_single and (file := _as_file(path, kinds)):
+            destinations.append(file)
+        elif path:
+            _make_folder(path)
+            destinations += [Destination(path, kind) for kind in kinds or [FORMATS["json"]]]
+    return list(dict.fromkeys(destinations))
+
+
+def _as_file(path: Path, kinds: list[Format | None]) -> Destination | None:
+    for kind in (*FORMATS.values(), None):
+        file = Destination(path, kind, is_file=True)
+        if file.suffix.lower() == path.suffix.lower() and not path.is_dir():
+            if any(other is not kind for other in kinds):
+                endings = " and ".join(Destination(path, other).suffix for other in kinds)
+                raise LcmStreamError(f"{path} names a {file.suffix} file, but {endings} is asked for; give a folder")
+            return file
+    return None
+
+
+def _make_folder(folder: Path) -> None:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise LcmStreamError(f"cannot write into {folder}: it must be a folder that you may write to")
