@@ -10,6 +10,7 @@ from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.errors import warn
+from lcm_stream.timeline import label_of
 
 
 @with_engine_options(without=("latency", "final_latency"))
@@ -23,12 +24,14 @@ def command(
     ] = None,
     tier: options.Tier = "final",
     encoding: options.Encoding = None,
+    force: options.Replace = False,
 ) -> None:
     """Put speakers on a transcript, word by word where it has the words' times."""
-    from lcm_stream.base.atomic import write_file
     from lcm_stream.engine.offline.diarize import OfflineSystem
+    from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.files.labels.readers import LABEL_SUFFIXES, read_labels
+    from lcm_stream.files.results.result_file import ResultFile
     from lcm_stream.files.transcripts.attach import attach_speakers
     from lcm_stream.files.transcripts.reading import read_transcript
     from lcm_stream.files.transcripts.writing import WRITERS, writer_for
@@ -37,16 +40,20 @@ def command(
     cues = read_transcript(transcript, encoding)
     if labels.suffix.lower() in LABEL_SUFFIXES:
         turns = read_labels(labels, tier, encoding).turns
+        names = list(set(map(label_of, turns)))
     else:
+        names = [voice.name for voice in list_voices(engine.voices)] if engine.voices else []
+        if out:
+            ResultFile(out, "transcript", force, names).check()
         system = OfflineSystem(engine.settings, engine.model, engine.voices)
-        with open_audio(labels) as source:
+        with open_audio(labels, fill_holes=False) as source:  # A recogniser's times count samples.
             turns = system.label(system.hear(source.chunks, source.sample_rate)).turns
     attached = attach_speakers(cues, turns)
     if unlabelled := sum(cue.speaker is None for cue in attached.cues):
         warn(f"{unlabelled} of {len(attached.cues)} cues have no speaker: nobody speaks near their times")
     text = render(attached)
     if out:
-        write_file(out, text)
+        ResultFile(out, "transcript", force, names).write(text)
     elif sys.stdout.isatty():
         print("\n".join(map(printable, text.split("\n"))), end="")
     else:

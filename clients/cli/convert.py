@@ -15,18 +15,20 @@ def command(
     tier: options.Tier = "final",
     reference: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw these labels below, in a .png.")] = None,
     encoding: options.Encoding = None,
+    force: options.Replace = False,
 ) -> None:
     """Write labels in another format, or draw them."""
-    from lcm_stream.base.atomic import write_file
     from lcm_stream.files.labels.readers import read_labels
     from lcm_stream.files.labels.writers import FORMATS, format_for
+    from lcm_stream.files.results.result_file import ResultFile
 
     kind, found = format_for(out), read_labels(labels, tier, encoding)
+    file = ResultFile(out, "labels", force, [turn.name for turn in found.turns if turn.name])
     if reference is None:
-        write_file(out, kind.render(found))
+        file.write(kind.render(found))
     elif kind is FORMATS["png"]:
         from lcm_stream.files.labels.picture import draw_timeline
 
-        write_file(out, draw_timeline(found, read_labels(reference, encoding=encoding)))
+        file.write(draw_timeline(found, read_labels(reference, encoding=encoding)))
     else:
         raise LcmStreamError("--reference is only for a .png")

@@ -16,7 +16,7 @@ import soundfile
 from lcm_stream.clients.terminal.text import turn_line
 from lcm_stream.clients.terminal.turns import TurnPrinter
 from lcm_stream.files.labels.readers import read_labels
-from tests.support.audio import RATE, conversation, run, turns_of
+from tests.support.audio import RATE, REFERENCE_FILE, conversation, run, turns_of
 from tests.support.processes import COMMAND, cli, refused, start, wait_for
 from tests.support.pulse import VirtualMicrophone
 
@@ -62,6 +62,24 @@ def test_for_one_recording_a_name_with_a_known_ending_is_a_file(clip, tmp_path):
     assert " --> " in (tmp_path / "new" / "x.srt").read_text()
     assert all(read_labels(tmp_path / name).recording == "talk" for name in ("m.rttm", "e.jsonl", "old.rttm/talk.rttm"))
     assert "but .csv is asked for" in refused("diarize", clip, "--out", "x.srt", "--format", "csv", cwd=tmp_path)
+
+
+def test_attach_and_convert_replace_their_own_output_and_no_other(tmp_path):
+    (words := tmp_path / "talk.srt").write_text(transcript := "1\n00:00:01,000 --> 00:00:02,000\nHello\n\n")
+    assert "--force" in refused("attach", words, REFERENCE_FILE, "--out", words)
+    assert "--force" in refused("convert", REFERENCE_FILE, words)
+    assert words.read_text() == transcript
+    cli("attach", words, REFERENCE_FILE, "--out", words, "--force")
+    words.with_name("again.srt").write_text(transcript.replace("Hello", "Bye"))
+    cli("attach", words.with_name("again.srt"), REFERENCE_FILE, "--out", words)
+    assert ": Bye" in words.read_text()
+
+
+def test_attach_counts_time_as_the_transcript_does_when_audio_starts_late(clip, tmp_path):
+    video = ["-f", "lavfi", "-i", "color=s=32x32:r=5:d=12", "-itsoffset", "8", "-i", clip, "-c:v", "mpeg4"]
+    subprocess.run(["ffmpeg", "-v", "error", *video, "-c:a", "flac", tmp_path / "late.mkv"], check=True)
+    (tmp_path / "talk.srt").write_text("1\n00:00:01,000 --> 00:00:02,000\nHello\n\n")
+    assert "S1: Hello" in cli("attach", tmp_path / "talk.srt", tmp_path / "late.mkv").stdout
 
 
 @pytest.mark.parametrize("tier", ["final", "provisional", "revised"])
