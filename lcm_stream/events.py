@@ -93,13 +93,18 @@ class Status(Event):
     level: float  # The latest block's RMS in dB below full scale, -120 at the least.
     run: str = ""  # Tells this stream from earlier ones of the same name.
     ingest: str = ""  # Where to ask for missed events.
+    ended: bool | None = None  # True once the stream is over.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Error(Event):
+    """A fault. If it cost a subscriber final labels, `start` and `end` say which."""
+
     type = "error"
     code: str
     message: str
+    start: float | None = None
+    end: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

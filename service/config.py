@@ -29,6 +29,7 @@ class Config:
     workers: int | None = None
     max_streams: int = 256
     idle_timeout: float = 120.0
+    keep_days: float | None = None
     metrics: str | None = None
     log_level: str = "info"
     settings: dict[str, Any] = field(default_factory=dict)  # For whatever a stream does not set itself.
@@ -36,7 +37,7 @@ class Config:
     def __post_init__(self) -> None:
         Settings.from_map(self.settings).require_streaming()
         check_stream_name(self.mic_stream)
-        for name, most in (("workers", 1024), ("max_streams", 100_000), ("idle_timeout", 1e7)):
+        for name, most in (("workers", 1024), ("max_streams", 100_000), ("idle_timeout", 1e7), ("keep_days", 1e5)):
             if (value := getattr(self, name)) is not None and not 0 < value <= most:
                 raise LcmStreamError(f"{name} must be above 0 and at most {most:.0f}, not {value}")
         if self.log_level.lower() not in (*LOG_LEVELS, "warn"):

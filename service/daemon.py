@@ -12,14 +12,16 @@ from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service.config import Config
+from lcm_stream.service.database import LOCK_NAME, daemons_database, describe_failure
 from lcm_stream.service.hub import Hub
 from lcm_stream.service.locks import exclusive
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.microphone import Lost, Microphone, Trouble
 from lcm_stream.service.pool import STOP_SIGNALS, Pool
 from lcm_stream.service.requests import Requests
+from lcm_stream.service.retention import expire
 from lcm_stream.service.sockets import Sockets
-from lcm_stream.service.store import LOCK_NAME, describe_failure, open_store
+from lcm_stream.service.store import Store
 from lcm_stream.service.streams import Stream
 from lcm_stream.settings import Settings
 
@@ -46,7 +48,7 @@ class Daemon:
         if config.state:
             config.state.mkdir(0o700, parents=True, exist_ok=True)
             stack.enter_context(exclusive(config.state / LOCK_NAME, str(config.state)))
-        store = stack.enter_context(open_store(config.state))
+        store = Store(stack.enter_context(daemons_database(config.state)))
         self._sockets = Sockets(config, stack)
         self._microphone = stack.enter_context(Microphone(config.mic)) if config.mic else None
         self._mic_stream: Stream | None = None
@@ -115,6 +117,11 @@ class Daemon:
             if stream.record.owner and not stream.closing and now - stream.last_active > self._config.idle_timeout:
                 self._hub.report(stream, "idle", f"nothing came for {self._config.idle_timeout:g} s; the stream ends")
                 stream.close()
+        if self._sockets.guests:
+            self._sockets.guests.cut_off_withdrawn()
+        if days := self._config.keep_days:
+            running = [stream.record for stream in self._hub.streams.values()]
+            expire(self._hub.store, running, days * 24 * 3600)
         self._metrics.backlogs = {name: stream.backlog for name, stream in self._hub.streams.items()}
         self._metrics.counts["dropped_replies"] = self._sockets.dropped_replies
 

@@ -5,6 +5,9 @@ import secrets
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
+
+import msgpack
 
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.errors import LcmStreamError
@@ -19,14 +22,13 @@ from lcm_stream.service.streams import Stream, Task
 from lcm_stream.service.worker import Outcome, Packed, Step, pack_spec
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
-from lcm_stream.wire.requests import pack_message
+from lcm_stream.wire.requests import RECENT_SECONDS, pack_message
 
 log = logging.getLogger(__name__)
 
 _CHECKPOINT_SECONDS = 30
 _MOST_CRASHES = 3  # Between two checkpoints; then the stream is taken to be the cause.
 _KEPT_WITHOUT_STATE = 1000  # Ended streams.
-_RECENT_SECONDS = 600
 
 
 class Hub:
@@ -35,6 +37,12 @@ class Hub:
         self.streams: dict[str, Stream] = {}
         self._sockets, self._pool = sockets, pool
         self._outbox: list[Callable[[], None]] = []
+        self.mark = next((run.ended or 0.0 for run in store.runs(order="ended DESC", most=1)), 0.0)  # The latest end.
+
+    def next_mark(self) -> float:
+        """Return the time for a stream's end: later than any before it, even if the clock has been set back."""
+        self.mark = max(time.time(), self.mark + 1e-6)
+        return self.mark
 
     def open(self, name: str, owner: str, pcm: PcmFormat, settings: Settings) -> Stream:
         if len(self.streams) >= self.config.max_streams:
@@ -102,7 +110,8 @@ class Hub:
     def status_of(self, record: Run) -> Status:
         stream = self.streams.get(record.name) if record.ended is None else None
         backlog, level = (round(stream.backlog, 3), stream.level) if stream else (0.0, -120.0)
-        place = {"run": record.run, "ingest": self._sockets.ingest_endpoint}
+        place: dict[str, Any] = {"run": record.run, "ingest": self._sockets.ingest_endpoint}
+        place["ended"] = record.ended is not None or None
         return Status(stream=record.name, seq=record.seq, heard=record.heard, backlog=backlog, level=level, **place)
 
     def beat(self, record: Run) -> None:
@@ -111,10 +120,11 @@ class Hub:
     def greet(self, topic: bytes) -> None:
         """Tell a new subscriber how far its streams have come, so that it can ask for what it missed."""
         name, slash, _ = topic.decode(errors="replace").partition("/")
-        if slash:
-            records = self.store.runs("name = ?", name)
+        if slash:  # With no name, it asks only where the ingest socket is, which any status says.
+            where = ("name = ?", name) if name else ("1",)
+            records = self.store.runs(*where, order="rowid DESC", most=1)
         else:
-            records = self.store.runs("ended IS NULL OR ended > ?", time.time() - _RECENT_SECONDS)
+            records = self.store.runs("ended IS NULL OR ended > ?", time.time() - RECENT_SECONDS)
         for record in {record.name: record for record in records}.values():
             self.beat(record)
 
@@ -213,6 +223,9 @@ class Hub:
         if kind not in ("provisional", "status", "error"):
             self.store.add_event(record, seq, event)
         record.seq = seq
+        if kind != "status" and self.store.is_reuse(record):
+            # A subscriber that missed the status must not take this for the next event of the name's earlier run.
+            event = msgpack.packb(msgpack.unpackb(event) | {"run": record.run})
         self._outbox.append(partial(self._sockets.broadcast, record.name, kind, event))
 
     def _fail(self, stream: Stream, code: str, message: str) -> None:
@@ -227,7 +240,7 @@ class Hub:
 
     def _finish(self, stream: Stream) -> None:
         record = stream.record
-        record.ended = time.time()
+        record.ended = self.next_mark()
         self.store.save(record)
         self.store.clear_journal(record)
         self._pool.remove(stream)

@@ -16,12 +16,13 @@ from lcm_stream.service.hub import Hub
 from lcm_stream.service.store import Run
 from lcm_stream.service.streams import Stream
 from lcm_stream.settings import Settings
-from lcm_stream.wire.requests import pack_message, parse_request
+from lcm_stream.wire.requests import RECENT_SECONDS, id_in, pack_message, parse_request
 
 log = logging.getLogger(__name__)
 
 Request = dict[str, Any]
 _PAGE_BYTES = 128 << 10
+_PAGE_RUNS = 500
 
 
 class Requests:
@@ -38,6 +39,7 @@ class Requests:
             request = parse_request(frames)
             answer = getattr(self, f"_on_{request['type']}")(request, peer)
         except LcmStreamError as error:
+            request = request or {"id": id_in(frames)}
             log.debug("refused a request: %s", error)
             self._hub.metrics.counts["refused_requests"] += 1
             answer = {"kind": "error", "code": error.code, "message": str(error)}
@@ -86,6 +88,7 @@ class Requests:
             raise LcmStreamError(f"the stream {record.name} has no speaker {speaker}", "unknown_speaker")
         place: Request = {"stream": record.name, "seq": record.seq + 1, "heard": record.heard}
         self._hub.publish(record, Speaker(**place, speaker=speaker, change="named", name=name))
+        record.ended = self._hub.next_mark()  # So that `runs` lists it again, for whoever misses this event.
         self._hub.store.save(record)
         return {"kind": "done"}
 
@@ -113,6 +116,24 @@ class Requests:
             "through": through,
             "next_run": runs[index + 1] if index + 1 < len(runs) else None,
         }
+
+    def _on_runs(self, request: Request, _: bytes) -> Request:
+        """List runs by when they ended, and then the running ones."""
+        hub, name = self._hub, request.get("stream")
+        if "since" in request:
+            where, values = "ended > ?", [request["since"]]
+        else:
+            subscribed = time.time() - request.get("age", 0)
+            is_latest = "rowid = (SELECT max(rowid) FROM runs AS namesakes WHERE namesakes.name = runs.name)"
+            where = f"ended > ? AND (ended > ? OR {is_latest})"
+            values = [0 if name else subscribed - RECENT_SECONDS, subscribed]
+        if name:
+            where, values = f"name = ? AND {where}", [name, *values]
+        ended = hub.store.runs(where, *values, order="ended", most=_PAGE_RUNS)
+        more = len(ended) == _PAGE_RUNS
+        running = [] if more else [stream.record for each, stream in hub.streams.items() if name in (None, each)]
+        statuses = [hub.status_of(record).to_map() for record in ended + running]
+        return {"kind": "runs", "statuses": statuses, "mark": ended[-1].ended if more else hub.mark, "more": more}
 
     def _on_status(self, *_: object) -> Request:
         streams = [self._hub.status_of(stream.record).to_map() for stream in self._hub.streams.values()]

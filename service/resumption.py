@@ -69,7 +69,8 @@ class Resumption:
 
     def _compare(self, since: float) -> list[Packed]:
         newest_first = (unpack_event(event) for _, event in self._store.events(self._record, newest_first=True))
-        self._stored = list(takewhile(lambda event: event.heard > since, filter(None, newest_first)))[::-1]
+        recent = takewhile(lambda event: event.heard > since, filter(None, newest_first))
+        self._stored = list(recent)[::-1]
         self._final_until = self._store.final_until(self._record)
         lasting = [event for event in self._replayed if event.heard > since and not isinstance(event, Provisional)]
         last_seq = self._replayed[-1].seq if self._replayed else self._record.seq

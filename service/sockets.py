@@ -1,6 +1,5 @@
-"""The daemon's two sockets, and who may connect to them."""
+"""The daemon's two sockets."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,12 +8,11 @@ import zmq
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service.config import Config
+from lcm_stream.service.guests import GuestList
 from lcm_stream.service.locks import exclusive
 from lcm_stream.wire.endpoints import check_endpoint
 from lcm_stream.wire.keys import read_key
 from lcm_stream.wire.requests import MAX_MESSAGE_BYTES
-
-log = logging.getLogger(__name__)
 
 _LINGER_MS = 2000
 _BATCH = 256  # Messages read in a row, before the workers have their turn.
@@ -26,8 +24,7 @@ class Sockets:
         self.dropped_replies = 0
         context = zmq.Context()
         stack.callback(context.term)
-        if config.allow:
-            _admit_listed_keys(context, config.allow, stack)
+        self.guests = GuestList(context, config.allow, stack) if config.allow else None
         self.ingest, self.publish = (_socket(context, kind, config.key, stack) for kind in (zmq.ROUTER, zmq.XPUB))
         self.ingest.router_mandatory = True
         self.ingest.sndhwm, self.ingest.rcvhwm = 256, 64
@@ -39,11 +36,11 @@ class Sockets:
         self.publish_endpoint = _bind(self.publish, config.publish, stack)
 
     def requests(self) -> Iterator[tuple[bytes, list[bytes]]]:
-        for peer, *frames in _waiting(self.ingest):
+        for peer, *frames in self._waiting(self.ingest):
             yield peer, frames
 
     def subscriptions(self) -> Iterator[bytes]:
-        return (frames[0][1:] for frames in _waiting(self.publish) if frames[0].startswith(b"\x01"))
+        return (frames[0][1:] for frames in self._waiting(self.publish) if frames[0].startswith(b"\x01"))
 
     def reply(self, peer: bytes, message: bytes) -> None:
         """Never waits. Acknowledgements are cumulative and requests can be repeated, so a drop loses nothing."""
@@ -55,13 +52,15 @@ class Sockets:
     def broadcast(self, stream: str, kind: str, event: bytes) -> None:
         self.publish.send_multipart([f"{stream}/{kind}".encode(), event])
 
-
-def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
-    for _ in range(_BATCH):
-        try:
-            yield socket.recv_multipart(zmq.NOBLOCK)
-        except zmq.Again:
-            return
+    def _waiting(self, socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
+        for _ in range(_BATCH):
+            try:
+                frames = socket.recv_multipart(zmq.NOBLOCK, copy=False)
+            except zmq.Again:
+                return
+            if self.guests:
+                self.guests.note_sender_of(frames[-1])
+            yield [frame.bytes for frame in frames]
 
 
 def _socket(context: zmq.SyncContext, kind: int, key: Path | None, stack: ExitStack) -> zmq.Socket[bytes]:
@@ -89,31 +88,3 @@ def _bind(socket: zmq.Socket[bytes], endpoint: str, stack: ExitStack) -> str:
     if endpoint.startswith("ipc://"):
         return f"ipc://{path.absolute()}"
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
-
-
-class _ListedKeys:
-    """Reads the folder at each connection, so that a key can be added or withdrawn without a restart."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-
-    def callback(self, _domain: str, key: bytes) -> bool:
-        for path in self._folder.glob("*.key"):
-            try:
-                if read_key(path) == key:
-                    return True
-            except LcmStreamError as error:
-                log.warning("%s", error)
-        log.warning("refused the unlisted key %s", key.decode())
-        return False
-
-
-def _admit_listed_keys(context: zmq.SyncContext, folder: Path, stack: ExitStack) -> None:
-    from zmq.auth.thread import ThreadAuthenticator
-
-    if not [read_key(path) for path in folder.glob("*.key")]:
-        raise LcmStreamError(f"{folder} holds no client's .key file, so nobody could connect")
-    authenticator = ThreadAuthenticator(context)
-    authenticator.configure_curve_callback("*", _ListedKeys(folder))
-    authenticator.start()
-    stack.callback(authenticator.stop)

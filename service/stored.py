@@ -1,13 +1,16 @@
 """Stored streams, as seen from outside the daemon, which may be running."""
 
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
+from lcm_stream.service.database import LOCK_NAME, make_shrinkable, visitors_database
 from lcm_stream.service.locks import exclusive
-from lcm_stream.service.store import FILE_NAME, LOCK_NAME, Run, Store, open_store
-from lcm_stream.wire.encoding import event_from_map, unpack_map
+from lcm_stream.service.retention import delete_some_of
+from lcm_stream.service.store import Run, Store
+from lcm_stream.wire.encoding import unpack_event
 from lcm_stream.wire.requests import check_stream_name
 
 
@@ -22,7 +25,7 @@ def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event]
     try:
         with _open(folder) as store:
             for _, packed in store.events(_matching(store, name, run)[-1]):
-                events += filter(None, [event_from_map(unpack_map(packed))])
+                events += filter(None, [unpack_event(packed)])
     except LcmStreamError as error:
         if not events:
             raise
@@ -31,20 +34,24 @@ def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event]
 
 
 def delete_runs(folder: Path, name: str, run: str | None) -> int:
-    with _open(folder) as store, ExitStack() as stack:
+    """Erase runs in small transactions, which need little room and do not hold up a daemon."""
+    with visitors_database(folder, writing=True) as db, ExitStack() as stack:
+        store = Store(db)
         runs = _matching(store, name, run)
         if any(each.ended is None for each in runs):
             stack.enter_context(exclusive(folder / LOCK_NAME, f"the stream {name}"))
         for each in runs:
-            store.delete(each)
-        store.commit()
+            while not delete_some_of(store, each):
+                store.commit()
+            store.commit()
+        make_shrinkable(db)
     return len(runs)
 
 
-def _open(folder: Path) -> AbstractContextManager[Store]:
-    if not (folder / FILE_NAME).is_file():
-        raise LcmStreamError(f"{folder} holds no stored streams")
-    return open_store(folder, check=False)
+@contextmanager
+def _open(folder: Path) -> Iterator[Store]:
+    with visitors_database(folder) as db:
+        yield Store(db)
 
 
 def _matching(store: Store, name: str, run: str | None) -> list[Run]:

@@ -29,6 +29,7 @@ def command(
     workers: Annotated[int | None, typer.Option(metavar="N", help="The most worker processes (one a core).")] = None,
     max_streams: Annotated[int | None, typer.Option(metavar="N", help="The most streams at once (256).")] = None,
     idle_timeout: Annotated[float | None, typer.Option(metavar="S", help="End a stream this idle (120).")] = None,
+    keep_days: Annotated[float | None, typer.Option(metavar="N", help="Delete labels this old (never).")] = None,
     metrics: Annotated[_Text, typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics.")] = None,
     log_level: Annotated[_Text, typer.Option(metavar="NAME", help="debug, info, warning or error.")] = None,
 ) -> None:

@@ -8,7 +8,8 @@ import typer
 
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.terminal.text import clock
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.events import Error
 
 command = typer.Typer(help="List, export or delete the streams that a daemon has stored.", rich_markup_mode=None)
 
@@ -55,6 +56,8 @@ def export(
     else:
         for event in events:
             print(event_json(event))
+    for expired in (event for event in events if isinstance(event, Error)):
+        warn(expired.message)
     if damage:
         raise LcmStreamError(f"only the first {len(events)} events were exported: {damage}")
 

@@ -66,6 +66,6 @@ def _checked_fields(kind: type[Event] | type[Turn], values: Mapping[str, Any]) -
 
 
 def _is_a(value: object, kind: Any) -> bool:
-    if kind is float:
+    if kind is float or (kind == float | None and value is not None):
         return isinstance(value, int | float) and abs(value) < 1e12 and math.isfinite(value)
     return isinstance(value, kind)

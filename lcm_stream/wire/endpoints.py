@@ -36,6 +36,12 @@ def is_local(endpoint: str) -> bool:
     return is_loopback_host(match[1]) if match else endpoint.startswith("ipc://")
 
 
+def named_host(endpoint: str) -> str | None:
+    """Return a TCP endpoint's host, if that is a name rather than an address."""
+    match = _TCP.fullmatch(endpoint)
+    return match[1] if match and not re.fullmatch(r"[\d.*]+|\[.*", match[1]) else None
+
+
 def as_reached_by(advertised: str, publish: str) -> str:
     """A daemon knows its ingest port, but not by which address a subscriber reaches it."""
     ingest, known = _TCP.fullmatch(advertised), _TCP.fullmatch(publish)

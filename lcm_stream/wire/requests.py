@@ -12,6 +12,7 @@ from lcm_stream.events import PROTOCOL_VERSION
 from lcm_stream.wire.encoding import unpack_map
 
 MAX_MESSAGE_BYTES = 1 << 20
+RECENT_SECONDS = 600  # A new subscriber to all streams also gets those that ended this long before.
 _WINDOW_SECONDS, _WINDOW_BYTES = 10, 4 << 20
 _LONGEST_TEXT = 256
 # The topic's delimiter, controls, line breaks, lone surrogates, and the marks that reverse the text after them.
@@ -27,6 +28,7 @@ REQUESTS: dict[str, tuple[dict[str, type], dict[str, type]]] = {
     "revise": ({"stream": str}, {}),
     "name": ({"stream": str, "speaker": str}, {"name": str, "save": bool}),
     "snapshot": ({"stream": str}, {"run": str, "after": int}),
+    "runs": ({}, {"stream": str, "since": float, "age": float}),
     "status": ({}, {}),
 }
 
@@ -58,10 +60,18 @@ def parse_request(frames: list[bytes]) -> dict[str, Any]:
     return request
 
 
+def id_in(frames: list[bytes]) -> int | None:
+    """Return the `id` of a request that could not be parsed, if that much can be read."""
+    try:
+        return _checked("id", unpack_map(frames[0]).get("id"), int) if len(frames) == 1 else None
+    except LcmStreamError:
+        return None
+
+
 def _checked(name: str, value: Any, wanted: type) -> Any:
-    if type(value) is not wanted:
+    if type(value) is not wanted and (type(value), wanted) != (int, float):
         raise LcmStreamError(f"the field {name} is missing, or is not of type {wanted.__name__}", "bad_message")
-    if isinstance(value, int) and not 0 <= value < 1 << 53:
+    if isinstance(value, int | float) and not 0 <= value < 1 << 53:
         raise LcmStreamError(f"the field {name} must be from 0 to 2^53", "bad_message")
     if isinstance(value, str) and name not in ("stream", "name") and not 0 < len(value) <= _LONGEST_TEXT:
         raise LcmStreamError(f"the field {name} must have 1 to {_LONGEST_TEXT} characters", "bad_message")

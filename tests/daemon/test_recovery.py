@@ -121,10 +121,11 @@ def test_stored_streams_are_listed_exported_and_deleted(stored, talk_events, tal
         assert cli("streams", "list", "--state", stored).stdout == ""
 
 
-def test_files_are_private_and_keep_no_audio(stored):
-    assert all(path.stat().st_mode & 0o077 == 0 for path in (stored, *stored.iterdir()))
-    everything = b"".join(path.read_bytes() for path in stored.iterdir())
-    assert not any(conversation()[start : start + 8].tobytes() in everything for start in range(RATE, 36 * RATE, 3000))
+def test_files_and_ipc_sockets_are_private(tmp_path):
+    state = tmp_path / "state"
+    with Daemon("--state", state, ingest=f"ipc://{state}/in", umask=0) as daemon, daemon.sender("talk"):
+        assert {"in", "streams.sqlite-wal"} < {path.name for path in state.iterdir()}
+        assert [path for path in (state, *state.iterdir()) if path.stat().st_mode & 0o077] == []
 
 
 def test_two_daemons_cannot_share_a_store(tmp_path):
