@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 
 from lcm_stream.audio.level import FAINT_DB, SILENT_DB
-from lcm_stream.events import End, Error, Event, Gap, Status
+from lcm_stream.events import End, Error, Event, Final, Gap, Provisional, Status
 from lcm_stream.timeline import Timeline
 
 _QUIET_SECONDS = 4.0
@@ -20,7 +20,10 @@ class StreamState:
     heard: float = 0.0
     level: float = SILENT_DB
     _last_event: float = 0.0
+    _seq: int = 0
+    _is_lost: bool = False
     _last_sound: float | None = None
+    _is_silent: bool = False
     _notice: tuple[float, str] | None = None
 
     def add(self, event: Event) -> None:
@@ -30,8 +33,16 @@ class StreamState:
             self.level = event.level
             if event.level > FAINT_DB or self._last_sound is None:
                 self._last_sound = event.heard
+            if event.seq <= self._seq:  # Else there may be speech in the events that are still to come.
+                self._is_silent = not event.ended and event.heard - self._last_sound > _QUIET_SECONDS
+            return
+        self._seq, self._is_lost = event.seq, is_loss(event)
+        # Faster than real time, much is said between two statuses.
+        if isinstance(event, Provisional | Final) and event.turns:
+            self._last_sound = max(self._last_sound or 0.0, *(turn.end for turn in event.turns))
+            self._is_silent &= event.heard - self._last_sound > _QUIET_SECONDS
         elif notice := notice_of(event):
-            self._notice = event.heard, notice
+            self._notice = self.heard, notice
 
     def colour_of(self, person: str) -> int:
         known = list(self.timeline.names)
@@ -39,7 +50,7 @@ class StreamState:
 
     @property
     def is_stalled(self) -> bool:
-        return not self.timeline.ended and time.monotonic() - self._last_event > _QUIET_SECONDS
+        return not (self.timeline.ended or self._is_lost) and time.monotonic() - self._last_event > _QUIET_SECONDS
 
     @property
     def hint(self) -> str | None:
@@ -47,9 +58,14 @@ class StreamState:
             return "the daemon is not answering; this carries on when it is back"
         if self._notice and self.heard - self._notice[0] < _NOTICE_SECONDS:
             return self._notice[1]
-        if not self.timeline.ended and self.heard - (self._last_sound or 0) > _QUIET_SECONDS and self.level <= FAINT_DB:
+        if self._is_silent and self.level <= FAINT_DB and not self.timeline.ended:
             return "the input is silent: is the microphone muted, or the wrong one? See `lcm-stream devices`"
         return None
+
+
+def is_loss(event: Event | None) -> bool:
+    """Whether a subscriber says here that the stream's end will never come."""
+    return isinstance(event, Error) and event.code == "stream_lost"
 
 
 def notice_of(event: Event) -> str | None:

@@ -1,5 +1,6 @@
 """Asks things of a daemon."""
 
+import time
 from typing import Any, Self
 
 from lcm_stream.clients.connection import Keys, Link, refusal
@@ -10,7 +11,7 @@ class Control:
     """Each call waits for its answer, and raises `LcmStreamError` if that is a refusal or does not come."""
 
     def __init__(self, ingest: str = DEFAULT_INGEST, *, keys: Keys | None = None, timeout: float = 5.0) -> None:
-        self._link, self._timeout = Link(ingest, keys), timeout
+        self._link, self._keys, self._timeout = Link(ingest, keys), keys, timeout
 
     def __enter__(self) -> Self:
         return self
@@ -39,10 +40,13 @@ class Control:
 
     def _ask(self, kind: str, **fields: Any) -> dict[str, Any]:
         self._link.send(kind, **fields)
-        reply = self._link.receive(self._timeout)
-        if reply is None:
-            self._link.reset()  # Else a late answer would be taken for the next one.
-            raise self._link.no_answer()
+        deadline = time.monotonic() + self._timeout
+        while (reply := self._link.receive(min(0.1, deadline - time.monotonic()))) is None:
+            self._link.attend()
+            if self._link.refusal or time.monotonic() >= deadline:
+                self._link.close()  # Else a late answer would be taken for the next one.
+                failed, self._link = self._link, Link(self._link.endpoint, self._keys)
+                raise failed.no_answer()
         if reply.get("type") == "error":
             raise refusal(reply)
         return reply

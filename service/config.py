@@ -67,9 +67,9 @@ def load_config(path: Path | None, given: dict[str, Any]) -> Config:
     """What is `given` on the command line wins over the file."""
     values = _read_file(path) if path else {}
     settings = override_settings(values.get("settings", {}), given.get("settings", {}))
-    return Config(
-        **values | {name: value for name, value in given.items() if value is not None} | {"settings": settings}
-    )
+    values |= {name: value for name, value in given.items() if value is not None}
+    values["settings"] = settings
+    return Config(**values)
 
 
 def override_settings(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,11 @@ class Follower:
             states = self._board.streams
             listing = [{"name": name, "ended": state.timeline.ended} for name, state in states.items()]
             chosen = states.get(stream) if stream else next(reversed(states.values()), None)
-            return {"streams": listing, "stream": chosen and _describe(chosen, span)}
+            return {
+                "streams": listing,
+                "stream": chosen and _describe(chosen, span),
+                "trouble": self._subscriber.trouble,
+            }
 
     def labels(self, stream: str) -> Labels:
         with self._lock:

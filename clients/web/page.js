@@ -118,6 +118,7 @@ async function refresh() {
   setTimeout(refresh, 250);
   if (!view) return say("message", UNREACHABLE);
   if (byId("message").textContent === UNREACHABLE) say("message", null);
+  say("trouble", view.trouble);
   drawListing(view);
   byId("empty").hidden = Boolean(view.stream);
   byId("stream").hidden = !view.stream;

@@ -5,11 +5,11 @@ import shutil
 import pytest
 import zmq
 
-from lcm_stream import LcmStreamError
+from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.clients import Keys
 from lcm_stream.service.config import Config
 from tests.support.audio import RATE, conversation
-from tests.support.processes import ANY_PORT, Daemon, RawClient, cli, lasting, refused, until
+from tests.support.processes import ANY_PORT, Daemon, RawClient, cli, lasting, refused, until, wait_for
 
 OWN = {"stream": "talk", "token": "mine"}
 NEW = {"stream": "other", "token": "mine", "sample_rate": RATE}
@@ -69,7 +69,7 @@ def test_the_limit_on_streams():
         daemon.sender("second").close()
 
 
-def test_only_listed_keys_can_send_or_listen(tmp_path, talk_file, talk_events):
+def test_only_listed_keys_can_send_or_listen_and_only_while_listed(tmp_path, talk_file, talk_events):
     for name in ("server", "friend", "stranger"):
         cli("keys", name, "--dir", tmp_path)
     assert (tmp_path / "friend.key_secret").stat().st_mode & 0o077 == 0
@@ -98,11 +98,26 @@ def test_only_listed_keys_can_send_or_listen(tmp_path, talk_file, talk_events):
             friend.server,
         )
         assert lasting(daemon.events("talk", keys=friend)) == lasting(talk_events)
-        for keys in (stranger, None):
-            with pytest.raises(LcmStreamError, match="no answer"):
-                daemon.sender("intruder", keys=keys, timeout=1)
-        assert unlisted.receive(0.3) is keyless.receive(0.3) is None
+        for keys, why in ((stranger, "refused the key"), (None, "need --key")):
+            with pytest.raises(LcmStreamError, match=why):
+                daemon.sender("intruder", keys=keys, timeout=5)
+        with pytest.warns(LcmStreamWarning) as warned:
+            assert unlisted.receive(1.5) is keyless.receive(0.3) is None
+        assert ["refused the key" in str(warning.message) for warning in warned].count(True) == 1
         assert "refused the unlisted key" in daemon.log
+
+        shutil.copy(tmp_path / "stranger.key", tmp_path / "allowed")
+        assert lasting(until(unlisted, "end")) == lasting(talk_events)
+        with daemon.subscriber("later", keys=friend) as staying, daemon.control(keys=stranger) as control:
+            control.status()
+            (tmp_path / "allowed" / "stranger.key").unlink()
+            with pytest.warns(LcmStreamWarning, match="refused the key"):
+                wait_for(lambda: not unlisted.receive(0.1) and unlisted.trouble)
+            with pytest.raises(LcmStreamError, match="refused the key"):
+                control.status()
+            daemon.send("later", conversation()[:RATE], keys=friend)
+            assert until(staying, "end")[-1].heard == 1
+            assert unlisted.receive(0.3) is staying.trouble is None
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "*", "[::]", "eth0", "127.0.0.1.example"])
