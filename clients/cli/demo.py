@@ -1,8 +1,11 @@
 """lcm-stream demo"""
 
+import os
 import re
+import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -31,7 +34,11 @@ def command(
 
     if audio is None:
         print("This conversation is synthetic: three of flite's voices. It is not played aloud.", flush=True)
-    with open_audio(audio or CONVERSATION) as source, _daemon() as (ingest, publish), interruption() as interrupted:
+    with (
+        interruption() as interrupted,
+        open_audio(audio or CONVERSATION, should_stop=interrupted.is_set) as source,
+        _daemon() as (ingest, publish),
+    ):
 
         def send() -> None:
             with Sender("demo", source.sample_rate, source.channels, ingest=ingest, timeout=10) as sender:
@@ -39,7 +46,10 @@ def command(
 
         with Subscriber(publish, "demo") as subscriber, ThreadPoolExecutor(1) as pool, open_view("Starting") as view:
             sending = pool.submit(send)
-            follow(subscriber, view, lambda: sending.done() and sending.exception() is not None, until_end=True)
+            try:
+                follow(subscriber, view, lambda: sending.done() and sending.exception() is not None, until_end=True)
+            finally:
+                interrupted.set()  # If the terminal is gone, the rest need not be sent.
             sending.result()
     print("Next: `lcm-stream replay FILE` for your own recording, or `lcm-stream live` for your microphone.")
 
@@ -47,13 +57,26 @@ def command(
 @contextmanager
 def _daemon() -> Iterator[tuple[str, str]]:
     """In a session of its own, so that Ctrl-C leaves it time to send the last labels."""
-    serve = [sys.executable, "-m", "lcm_stream", "serve", "--ingest", _ANY_PORT, "--publish", _ANY_PORT]
-    with subprocess.Popen(serve, stderr=subprocess.PIPE, text=True, start_new_session=True) as daemon:
+    serve = [sys.executable, "-m", __name__, "serve", "--ingest", _ANY_PORT, "--publish", _ANY_PORT]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(serve, stdin=pipe, stderr=pipe, text=True, start_new_session=True) as daemon:
         try:
             line = daemon.stderr.readline() if daemon.stderr else ""
             if not (ready := re.search(r"ingest (\S+) publish (\S+)", line)):
                 raise LcmStreamError(f"the daemon did not start: {line.strip()}")
             yield ready[1], ready[2]
         finally:
-            daemon.terminate()
-            daemon.communicate()
+            daemon.communicate()  # This closes its input, which stops it.
+
+
+def _stop_when_input_closes() -> None:
+    """The system closes it however the demo ends, so the daemon is never left behind."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    from lcm_stream.clients.cli.main import main
+
+    threading.Thread(target=_stop_when_input_closes, daemon=True).start()
+    main()

@@ -1,5 +1,7 @@
 """lcm-stream send"""
 
+import os
+import stat
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +11,7 @@ import typer
 
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
+from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.wire.endpoints import DEFAULT_INGEST
 
@@ -25,7 +28,10 @@ def command(
         list[str] | None, typer.Option(metavar="ENDPOINT", help="The daemon; with several, the name picks one.")
     ] = None,
     stream: Annotated[str | None, typer.Option(metavar="NAME", help="The file's stem if not given.")] = None,
-    speed: Annotated[float, typer.Option(metavar="X", help="Times real time; 0 is as fast as it is taken.")] = 1.0,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Times real time; 0 is no pacing (1; for a pipe, 0)."),
+    ] = None,
     timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a daemon that is away.")] = 60.0,
     channel: options.Channel = None,
     raw: options.Raw = None,
@@ -33,23 +39,37 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Feed audio to a daemon, and wait until its last labels are out."""
-    from lcm_stream.clients.sender import Sender
+    from lcm_stream.clients.sender import StoppableSender
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
     from lcm_stream.wire.requests import stream_name_for
 
+    if speed is None:  # What comes through a pipe has its own pace, and a delay at the start could never be made up.
+        speed = 0.0 if _is_pipe(0 if str(audio) == STANDARD_INPUT else audio) else 1.0
     if not (speed >= 0 and timeout > 0):
         raise LcmStreamError("--speed must be 0 or more, and --timeout above 0")
     engine.settings.require_streaming()
     keys = options.client_keys(key, server_key)
-    with open_audio(audio, channel, options.raw_format(raw)) as source:
+    with (
+        interruption() as interrupted,
+        open_audio(audio, channel, options.raw_format(raw), should_stop=interrupted.is_set) as source,
+    ):
         if stream is None:
             stream = "stdin" if str(audio) == STANDARD_INPUT else stream_name_for(audio.stem)
         daemons = ingest or DEFAULT_INGEST
         rate, channels = source.sample_rate, source.channels
-        with Sender(
-            stream, rate, channels, ingest=daemons, settings=engine.given, keys=keys, timeout=timeout
-        ) as sender:
-            send_paced(source, sender, speed, lambda: False)
+        chosen = {"ingest": daemons, "settings": engine.given, "keys": keys, "timeout": timeout}
+        with StoppableSender(interrupted.is_set, stream, rate, channels, **chosen) as sender:
+            send_paced(source, sender, speed, interrupted.is_set)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+def _is_pipe(source: Path | int) -> bool:
+    try:
+        found = source.stat() if isinstance(source, Path) else os.fstat(source)
+    except OSError:
+        return False  # Opening it will say why.
+    return not stat.S_ISREG(found.st_mode)
 
 
 def send_paced(source: "AudioSource", sender: "Sender", speed: float, should_stop: Callable[[], bool]) -> None:
