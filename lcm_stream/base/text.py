@@ -1,12 +1,9 @@
-"""Text files, tables and JSON, read as Windows and spreadsheets save them."""
+"""Text files and JSON, read as Windows and other programs save them."""
 
 import codecs
-import csv
 import json
-import math
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DELIMITERS = "\t;,"
 
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -80,76 +76,3 @@ def parse_json(text: str, where: str) -> Any:
         raise LcmStreamError(f"{where} is not valid JSON: {error}") from None
     except MemoryError:
         raise LcmStreamError(f"there is not enough memory to read {where}") from None
-
-
-def table_rows(
-    text: str, name: str, fits: Callable[[list[str]], bool] | None = None
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and cells, parted by tabs, semicolons, commas or spaces. Comments are left out.
-
-    A row is parted in the first of those ways that `fits` accepts, so that a comma in a name is not taken for a
-    delimiter. Failing that, it is parted like most of the file.
-    """
-    usual: str | None = None
-    for number, line in _table_lines(text):
-        try:
-            cells = _fitting_cells(line, fits) if fits else None
-            if cells is None:
-                usual = usual or _delimiter([line for _, line in islice(_table_lines(text), 200)])
-                cells = _cells(line, usual)
-        except csv.Error as error:
-            raise LcmStreamError(f"{name}, line {number}: {error}") from None
-        if cells:
-            yield number, cells
-
-
-def _table_lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, line in numbered_lines(text):
-        if line.strip(' \t;,"\xa0') and not line.lstrip(' \t"').startswith(("#", ";;", "sep=")):
-            yield number, line
-
-
-def _fitting_cells(line: str, fits: Callable[[list[str]], bool]) -> list[str] | None:
-    for delimiter in _DELIMITERS:
-        if delimiter in line and (cells := _cells(line, delimiter)) and fits(cells):
-            return cells
-    # A spreadsheet that saw no columns saves each line as one cell, perhaps with empty ones after it.
-    whole = line.strip().rstrip(";,")
-    if len(whole) > 1 and whole[0] == whole[-1] == '"' and '"' not in whole[1:-1].replace('""', ""):
-        whole = whole[1:-1].replace('""', '"')
-    return cells if (cells := _cells(whole, " ")) and fits(cells) else None
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        if '"' not in line:
-            return line.split()
-        return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"(?!\S)|(\S+)', line)]
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _delimiter(lines: list[str]) -> str:
-    # Between spaces, a comma inside a number is its decimal mark.
-    marked = [re.sub(r"(?<= )-?\d+,\d+(?= |$)", "", line).strip(" \t") for line in lines]
-    return next((mark for mark in _DELIMITERS if sum(mark in line for line in marked) > len(lines) / 2), " ")
-
-
-def is_number(cell: str) -> bool:
-    return math.isfinite(_number(cell))
-
-
-def parse_number(cell: str, where: str) -> float:
-    """A finite number, with a decimal point or a decimal comma."""
-    if not math.isfinite(number := _number(cell)):
-        raise LcmStreamError(f"{where}: {cell[:40]!r} is not a number")
-    return number
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return math.nan

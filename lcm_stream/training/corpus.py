@@ -1,11 +1,13 @@
 """The labelled speech to train on: a folder a speaker, or a manifest."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from lcm_stream.base.text import read_text, table_rows
+from lcm_stream.base.tables import headed_rows
+from lcm_stream.base.text import read_text
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.audio.reading import audio_files_in, read_mono
 from lcm_stream.training.scenes import Sounds
@@ -59,18 +61,14 @@ def _read_folders(source: Path) -> Corpus:
 
 def _read_manifest(manifest: Path) -> Corpus:
     corpus: Corpus = {}
-    columns: list[int] = []
-    for number, cells in table_rows(read_text(manifest), str(manifest)):
-        names = [cell.lower() for cell in cells]
-        if "speaker" in names and "path" in names:  # What comes before the header is a title.
-            columns = [names.index("speaker"), names.index("path")]
-        elif columns:
-            if len(cells) <= max(columns) or not all(cells[column] for column in columns):
-                raise LcmStreamError(f"{manifest}, line {number}: the speaker or the path is missing")
-            path = manifest.parent / cells[columns[1]].replace("\\", "/")
-            if not path.is_file():
-                raise LcmStreamError(f"{manifest}, line {number}: there is no file {path}")
-            corpus.setdefault(cells[columns[0]], []).append(path)
-    if not columns:
-        raise LcmStreamError(f"{manifest} needs a header with the columns speaker and path")
+    for where, row in headed_rows(read_text(manifest), str(manifest), ("speaker", "path")):
+        if not (row["speaker"] and row["path"]):
+            raise LcmStreamError(f"{where}: the speaker or the path is missing")
+        typed = row["path"].replace("\\", "/")
+        # macOS may hold an accent as a character of its own, in the list or in the file's name.
+        spellings = [typed, unicodedata.normalize("NFC", typed), unicodedata.normalize("NFD", typed)]
+        path = next(filter(Path.is_file, map(manifest.parent.joinpath, spellings)), None)
+        if path is None:
+            raise LcmStreamError(f"{where}: there is no file {manifest.parent / typed}")
+        corpus.setdefault(unicodedata.normalize("NFC", row["speaker"]), []).append(path)
     return corpus

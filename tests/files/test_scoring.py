@@ -151,6 +151,7 @@ def test_the_command_can_skip_overlap(tmp_path):
         "1 a/1.wav b,2.wav\n0 a/1.wav c.wav\n",
         "a/1.wav b,2.wav target\na/1.wav\tc.wav  NonTarget\n",
         'Voice,Recording,Truth\na/1.wav,"b,2.wav",TRUE\na/1.wav,c.wav,FALSE\n',
+        "May\nNote;Label;Recording;Voice\nx;1;b,2.wav;a/1.wav\n;0;c.wav;a/1.wav\n",
         "a/1.wav b,2.wav 1\na/1.wav c.wav 0\n",
     ],
 )

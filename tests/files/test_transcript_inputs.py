@@ -117,6 +117,7 @@ def test_letters_that_whisper_cpp_parts_between_tokens_are_joined(tmp_path):
         ("a.tsv", "start\tend\ttext\n1000\t3000\tIs the kettle on?\n4000\t6000\tYes, it's boiling.\n"),
         ("a.csv", 'start,end,text\n1000,3000," Is the kettle on?"\n4000,6000," Yes, it\'s boiling."\n'),
         ("a.csv", "Start;End;Text\n1,0;3;Is the kettle on?\n4;6;Yes, it's boiling.\n"),
+        ("a.csv", 'text,end,start\n"Is the\nkettle on?",3000.0,1e3\n"Yes, it\'s boiling.",6000.0,4000.0\n'),
         ("a.jsonl", "".join(json.dumps(phrase) + "\n" for phrase in whisper(PHRASES))),
     ],
 )
@@ -159,6 +160,8 @@ def test_webvtt_keeps_speech_and_drops_the_rest():
 
 
 def test_what_has_no_time_is_mentioned(tmp_path):
+    with pytest.warns(LcmStreamWarning, match="holds no text"):
+        read(tmp_path / "a.srt", "")
     with pytest.warns(LcmStreamWarning, match="before the first cue"):
         parse_subtitles(f"A title\n\n1\n{FIRST}\none\n", "a.srt")
     with pytest.warns(LcmStreamWarning, match="1 of the 2 segments .* no times"):

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.base.text import numbered_lines, parse_json, parse_number, read_text, table_rows
+from lcm_stream.base.tables import headed_rows, parse_number
+from lcm_stream.base.text import numbered_lines, parse_json, read_text
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.labels.labels import Labels
@@ -51,19 +52,11 @@ def _from_json(content: Any, path: Path) -> Labels:
 
 
 def _from_table(text: str, path: Path) -> Labels:
-    turns, header = [], None
-    for number, cells in table_rows(text, str(path)):
-        names = [cell.lower() for cell in cells]
-        if set(_NEEDED) <= set(names):  # What comes before the header is a title.
-            header = names
-        elif header:
-            where = f"{path}, line {number}"
-            if len(cells) > len(header):
-                raise LcmStreamError(f"{where}: there are {len(cells)} cells under {len(header)} columns")
-            unguarded = (cell[1:] if cell[:1] == "'" and cell[1:2] in FORMULA_SIGNS else cell for cell in cells)
-            turns.append(_turn(dict(zip(header, unguarded, strict=False)), where))
-    if not header:
-        raise LcmStreamError(f"{path} needs a header with the columns start, end and speaker")
+    def unguarded(cell: str) -> str:
+        return cell[1:] if cell[:1] == "'" and cell[1:2] in FORMULA_SIGNS else cell
+
+    rows = headed_rows(text, str(path), _NEEDED)
+    turns = [_turn({heading: unguarded(cell) for heading, cell in row.items()}, where) for where, row in rows]
     return Labels(path.stem, _in_order(turns))
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from lcm_stream.base.text import is_number, parse_number, table_rows
+from lcm_stream.base.tables import is_number, parse_number, table_rows
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Turn
 from lcm_stream.timeline import Span, label_of

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from lcm_stream.base.text import is_number, parse_number, read_text, table_rows
+from lcm_stream.base.tables import has_header, headed_rows, is_number, parse_number, table_rows
+from lcm_stream.base.text import read_text
 from lcm_stream.errors import LcmStreamError
 
 _WORDS = {
@@ -11,7 +12,7 @@ _WORDS = {
     **dict.fromkeys(("nontarget", "non-target", "imp", "false"), False),
 }
 _TRUTHS = {**_WORDS, "1": True, "0": False}
-_HEADINGS = {"recording", "score", "segmentid", "label", "truth"}
+_TRUTH_HEADINGS = ("truth", "label", "targettype")
 _SCORED_LAYOUTS = ((-1, -2), (-2, -1), (0, -1))  # The columns of the truth and of the score.
 
 _Row = tuple[str, list[str]]  # Where it stands, and its cells.
@@ -19,7 +20,7 @@ _Row = tuple[str, list[str]]  # Where it stands, and its cells.
 
 def read_trials(path: Path, encoding: str | None = None) -> list[tuple[str, str, str]]:
     """Each trial's voice and recording, and `target`, `nontarget` or nothing."""
-    rows = _rows(path, encoding, lambda cells: len(cells) == 3 and (_is_truth(cells[0]) or _is_truth(cells[2])))
+    rows = _rows(path, encoding, ("voice", "recording"), _is_trial)
     # A voice may be called 1, so the whole list decides where the truth stands.
     truth_first = sum(_is_truth(cells[0]) - _is_truth(cells[-1]) for _, cells in rows if len(cells) == 3) > 0
     trials = []
@@ -35,7 +36,7 @@ def read_trials(path: Path, encoding: str | None = None) -> list[tuple[str, str,
 
 def read_scored_trials(path: Path, encoding: str | None = None) -> tuple[list[float], list[bool]]:
     """Each trial's score, and whether it is a target. They end a row in either order, or the truth begins it."""
-    rows = _rows(path, encoding, lambda cells: any(_has(cells, *columns) for columns in _SCORED_LAYOUTS))
+    rows = _rows(path, encoding, ("score",), lambda cells: any(_has(cells, *columns) for columns in _SCORED_LAYOUTS))
     in_words = any(cell.lower() in _WORDS for cell in rows[0][1][-2:])  # Then a 1 or a 0 is a score or a name.
     fitting = {columns: sum(_has(cells, *columns) for _, cells in rows) for columns in _SCORED_LAYOUTS}
     if not in_words and fitting[-1, -2] == fitting[-2, -1] == len(rows):
@@ -55,18 +56,25 @@ def _is_truth(cell: str) -> bool:
     return cell.lower() in _TRUTHS
 
 
+def _is_trial(cells: list[str]) -> bool:
+    return len(cells) == 3 and (_is_truth(cells[0]) or _is_truth(cells[2]))
+
+
 def _has(cells: list[str], truth: int, score: int) -> bool:
     return len(cells) > 1 and _is_truth(cells[truth]) and is_number(cells[score])
 
 
-def _rows(path: Path, encoding: str | None, fits: Callable[[list[str]], bool]) -> list[_Row]:
-    rows: list[_Row] = []
-    header = None
-    for number, cells in table_rows(read_text(path, encoding), str(path), fits):
-        if not rows and not fits(cells) and _HEADINGS & {cell.lower() for cell in cells}:
-            header = cells
-        elif cells != header:  # Lists that were joined repeat it.
-            rows.append((f"{path}, line {number}", cells))
+def _rows(path: Path, encoding: str | None, columns: tuple[str, ...], fits: Callable[[list[str]], bool]) -> list[_Row]:
+    """Under a header that names the `columns` and the truth, only those cells, in that order; else all cells."""
+    text = read_text(path, encoding)
+    choices = [(*columns, truth) for truth in _TRUTH_HEADINGS]
+    if headings := next((choice for choice in choices if has_header(text, choice)), None):
+        named = ((where, [row[key] for key in headings]) for where, row in headed_rows(text, str(path), headings))
+        rows = [(where, cells if cells[-1] else cells[:-1]) for where, cells in named]
+    else:
+        rows = [(f"{path}, line {number}", cells) for number, cells in table_rows(text, str(path), fits)]
+        if rows and not fits(first := rows[0][1]) and {"recording", "score"} & {cell.lower() for cell in first}:
+            rows = [row for row in rows if row[1] != first]  # A header of some other kind.
     if not rows:
         raise LcmStreamError(f"{path} holds no trials")
     return rows

@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from lcm_stream.base.text import parse_number
+from lcm_stream.base.tables import parse_number
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.labels.rttm import MAX_SECONDS
 from lcm_stream.files.transcripts.subtitles import clock_seconds
@@ -65,19 +65,20 @@ def _cue(entry: dict[str, Any]) -> Cue:
         raise LcmStreamError(f"the text cannot be {text!r:.40}")
     match entry:
         case {"offsets": {"from": first, "to": last}} if "start" not in entry:
-            start, end = _seconds(first, "start") / 1000, _seconds(last, "end") / 1000
+            start, end = parse_time(first, "the start") / 1000, parse_time(last, "the end") / 1000
         case {"timestamp": [first, last]} | {"timestamps": {"from": first, "to": last}} if "start" not in entry:
-            start, end = _seconds(first, "start"), _seconds(last, "end")
+            start, end = parse_time(first, "the start"), parse_time(last, "the end")
         case _:
-            start, end = _seconds(entry.get("start"), "start"), _seconds(entry.get("end"), "end")
+            start, end = parse_time(entry.get("start"), "the start"), parse_time(entry.get("end"), "the end")
     return Cue(start, UNKNOWN if end < start else end, "" if text is None else str(text), extra=entry)
 
 
-def _seconds(value: Any, what: str) -> float:
+def parse_time(value: Any, what: str) -> float:
+    """A number, or text such as 1.5 or 00:01,500; `UNKNOWN` if there is none."""
     if value is None or value == "" or value != value:  # The last is NaN, which WhisperX writes.
         return UNKNOWN
     if isinstance(value, str):
-        value = clock_seconds(value.strip()) if _CLOCK.fullmatch(value.strip()) else parse_number(value, f"the {what}")
+        value = clock_seconds(value.strip()) if _CLOCK.fullmatch(value.strip()) else parse_number(value, what)
     if isinstance(value, bool) or not isinstance(value, int | float) or not -1 <= value <= MAX_SECONDS:
-        raise LcmStreamError(f"the {what} must be a time in seconds, not {value!r:.40}")
+        raise LcmStreamError(f"{what} must be a time in seconds, not {value!r:.40}")
     return UNKNOWN if value == -1 else max(float(value), 0.0)

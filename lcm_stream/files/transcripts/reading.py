@@ -1,18 +1,29 @@
 """Reads a transcript from a file: a recogniser's JSON or table, or subtitles."""
 
-import re
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
+from lcm_stream.base.tables import headed_rows
 from lcm_stream.base.text import decode_text, numbered_lines, parse_json, read_bytes, read_text
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.files.transcripts.entries import parse_time
 from lcm_stream.files.transcripts.recognisers import parse_result
 from lcm_stream.files.transcripts.subtitles import parse_subtitles
 from lcm_stream.files.transcripts.transcript import Transcript
 
+_LEAST_MILLISECONDS = 100  # No segment is so short in milliseconds, or so long in seconds.
+
 
 def read_transcript(path: Path, encoding: str | None = None) -> Transcript:
     """The file's ending says what it holds. `encoding` is used if it is not Unicode."""
+    transcript = _read(path, encoding)
+    if not any(cue.text.strip() for cue in transcript.cues):
+        warn(f"{path} holds no text")
+    return transcript
+
+
+def _read(path: Path, encoding: str | None) -> Transcript:
     match path.suffix.lower():
         case ".srt" | ".vtt":
             return Transcript(parse_subtitles(read_text(path, encoding), str(path)))
@@ -37,25 +48,18 @@ def _json_text(path: Path, encoding: str | None) -> str:
 
 
 def _table_segments(text: str, name: str) -> list[dict[str, Any]]:
-    """The rows of Whisper's TSV or whisper.cpp's CSV. Both count whole milliseconds; fractions mean seconds."""
-    lines = ((number, line) for number, line in numbered_lines(text) if line.strip(' \t;,"'))
-    header = next((line for _, line in lines if re.match(r"\W*start\W+end\W.*text\W*$", line, re.IGNORECASE)), None)
-    if header is None:
-        raise LcmStreamError(f"{name} needs a header with the columns start, end and text")
-    delimiter = next((mark for mark in "\t;," if mark in header), " ")
-    columns = len(re.findall(r"\w+", header))
-    rows = []
-    for number, line in lines:
-        if line == header:
-            continue
-        # The text is last, and is not always quoted as a CSV parser needs.
-        cells = [cell.strip() for cell in line.split(delimiter, columns - 1)]
-        if len(cells) < 2:
-            raise LcmStreamError(f"{name}, line {number}: expected a start, an end and text")
-        words = cells[-1] if len(cells) == columns else ""
-        if re.fullmatch(r'"(?:[^"]|"")*"', words) and (delimiter != "\t" or '""' in words or cells[0][:1] == '"'):
-            words = words[1:-1].replace('""', '"')
-        rows.append((cells[0].strip('"'), cells[1].strip('"'), words))
-    if all(start.isdecimal() and end.isdecimal() for start, end, _ in rows):
-        return [{"start": float(start) / 1000, "end": float(end) / 1000, "text": words} for start, end, words in rows]
-    return [{"start": start, "end": end, "text": words} for start, end, words in rows]
+    """The rows of Whisper's TSV or whisper.cpp's CSV, which count milliseconds, or of a table in seconds."""
+    segments: list[dict[str, Any]] = []
+    for where, row in headed_rows(text, name, ("start", "end", "text")):
+        start, end = parse_time(row["start"], f"{where}: the start"), parse_time(row["end"], f"{where}: the end")
+        if not start <= end:
+            raise LcmStreamError(f"{where}: expected a start, and an end that is not before it")
+        segments.append({"start": start, "end": end, "text": row["text"]})
+    is_whole = all(segment[key] % 1 == 0 for segment in segments for key in ("start", "end"))
+    if (
+        segments
+        and is_whole
+        and fmean(segment["end"] - segment["start"] for segment in segments) >= _LEAST_MILLISECONDS
+    ):
+        return [segment | {"start": segment["start"] / 1000, "end": segment["end"] / 1000} for segment in segments]
+    return segments
