@@ -36,11 +36,12 @@ def export(
     ] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="The latest run if not given.")] = None,
     tier: options.Tier = "final",
+    force: options.Replace = False,
 ) -> None:
     """Write a stream's labels in any format, or its events as JSON Lines."""
-    from lcm_stream.base.atomic import write_file
     from lcm_stream.files.labels.labels import Labels
     from lcm_stream.files.labels.writers import format_for
+    from lcm_stream.files.results.result_file import ResultFile
     from lcm_stream.service.stored import stored_events
     from lcm_stream.timeline import Timeline
     from lcm_stream.wire.encoding import event_json
@@ -50,9 +51,10 @@ def export(
     events, damage = stored_events(state, name, run)
     if out and out.suffix != ".jsonl":
         timeline = Timeline(events)
-        write_file(out, format_for(out).render(Labels(name, timeline.turns(tier), timeline.final_until)))
+        content = format_for(out).render(Labels(name, timeline.turns(tier), timeline.final_until))
+        ResultFile(out, "labels", force, list(filter(None, timeline.names.values()))).write(content)
     elif out:
-        write_file(out, "".join(f"{event_json(event)}\n" for event in events))
+        ResultFile(out, "events", force).write("".join(f"{event_json(event)}\n" for event in events))
     else:
         for event in events:
             print(event_json(event))

@@ -109,6 +109,9 @@ def test_stored_streams_are_listed_exported_and_deleted(stored, talk_events, tal
     with Daemon("--state", stored) as daemon:
         assert lasting(daemon.events("talk")) == lasting(talk_events)
         cli("streams", "export", "talk", "--state", stored, "--out", tmp_path / "exported.rttm")
+        (notes := tmp_path / "notes.txt").write_text("mine")
+        assert "--force" in refused("streams", "export", "talk", "--state", stored, "--out", notes)
+        assert notes.read_text() == "mine"
         cli("replay", talk_file, "--rttm", tmp_path)
         assert (tmp_path / "exported.rttm").read_text() == (tmp_path / "talk.rttm").read_text()
         with daemon.sender("talk"):
