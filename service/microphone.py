@@ -1,11 +1,15 @@
 """A microphone that accounts for every moment: as audio, or as lost."""
 
+import sys
 import threading
 import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
+
+import numpy as np
+import soxr
 
 from lcm_stream.audio.ring_buffer import RingBuffer
 from lcm_stream.base.arrays import Floats
@@ -15,6 +19,14 @@ from lcm_stream.service.devices import Device, find_device, portaudio
 _BUFFER_SECONDS = 30
 _STALL_SECONDS = 4.0  # The first callback alone can take nearly 2.
 _RETRY_SECONDS = 1.0
+_STALLED = "the computer was asleep, or the microphone stalled"
+
+
+def elapsed() -> float:
+    """Return seconds on a clock that runs on while the computer sleeps, as `time.monotonic` does only on Windows."""
+    if sys.platform == "win32" or not hasattr(time, "clock_gettime"):
+        return time.monotonic()
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 @dataclass
@@ -35,7 +47,10 @@ class _Heard:
 
 
 class Microphone:
-    """Opens at the device's own rate. A thread watches the device, and reopens it after it is unplugged."""
+    """Opens at the device's own rate. A thread watches the device, and reopens it after it is unplugged.
+
+    `sample_rate` and `channels` never change: a device that comes back in another format is converted.
+    """
 
     def __init__(self, wanted: str = "default") -> None:
         self._sounddevice = portaudio()
@@ -45,9 +60,10 @@ class Microphone:
         self._ring = RingBuffer(_BUFFER_SECONDS * self.sample_rate, self.channels)
         self._items: deque[_Heard | Lost | Trouble] = deque()
         self._lock = threading.Lock()
-        self._accounted_until = time.monotonic()
+        self._accounted_until = elapsed()
         self._missing: str | None = None  # Why the time before the next callback has no audio.
         self._failure: str | None = None
+        self._resampler: soxr.ResampleStream | None = None
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         try:
@@ -89,19 +105,30 @@ class Microphone:
         return items
 
     def _open(self, device: Device) -> Any:
+        rate, channels = device.sample_rate, min(device.channels, 2)
+        self._resampler = (
+            None if rate == self.sample_rate else soxr.ResampleStream(rate, self.sample_rate, self.channels)
+        )
         stream = self._sounddevice.InputStream(
-            self.sample_rate, self.sample_rate // 20, device.index, self.channels, "float32", callback=self._callback
+            rate, rate // 20, device.index, channels, "float32", callback=self._callback
         )
         stream.start()
         return stream
 
-    def _callback(self, samples: Floats, frames: int, _: object, status: Any) -> None:
+    def _converted(self, samples: Floats) -> Floats:
+        if samples.shape[1] != self.channels:
+            samples = np.repeat(samples.mean(axis=1, keepdims=True), self.channels, axis=1)
+        return self._resampler.resample_chunk(samples) if self._resampler else samples
+
+    def _callback(self, captured: Floats, _frames: int, _time: object, status: Any) -> None:
         try:
+            frames = len(samples := self._converted(captured))
             with self._lock:
-                if reason := self._missing or (status.input_overflow and "the device overflowed"):
+                stalled = elapsed() - self._accounted_until > _STALL_SECONDS and _STALLED
+                if reason := self._missing or stalled or (status.input_overflow and "the device overflowed"):
                     # PortAudio does not say how much was lost, so the clock must.
-                    self._lose_until(time.monotonic() - frames / self.sample_rate, reason)
-                self._missing, self._accounted_until = None, time.monotonic()
+                    self._lose_until(elapsed() - frames / self.sample_rate, reason)
+                self._missing, self._accounted_until = None, elapsed()
                 written = self._ring.write(samples)
                 self._note(_Heard(written))
                 self._note(Lost(frames - written, "the microphone's buffer was full"))
@@ -128,18 +155,18 @@ class Microphone:
         self._stream.close()
 
     def _is_alive(self) -> bool:
-        return time.monotonic() - self._accounted_until < _STALL_SECONDS and self._stream.active
+        return elapsed() - self._accounted_until < _STALL_SECONDS and self._stream.active
 
     def _reconnect(self) -> None:
+        cause = _STALLED if self._stream.active else "the microphone was unplugged"
         self._stream.close()
-        reason = "the microphone was unplugged"
         with self._lock:
             if self._missing is None:
                 self._items.append(Trouble("microphone_lost", f"the microphone {self.name!r} is gone; waiting for it"))
-            self._missing = reason
+            reason = self._missing = self._missing or cause
         while not self._closing.wait(_RETRY_SECONDS):
             with self._lock:
-                self._lose_until(time.monotonic(), reason)
+                self._lose_until(elapsed(), reason)
             # PortAudio lists the devices only when it starts, and has no public way to start again.
             with suppress(self._sounddevice.PortAudioError):
                 self._sounddevice._terminate()

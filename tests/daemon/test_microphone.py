@@ -14,7 +14,7 @@ import soundfile
 
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, speakers_in, turns_of, voice
-from tests.support.processes import Daemon, cli, refused, start, until
+from tests.support.processes import Daemon, cli, patched_command, refused, start, until
 from tests.support.pulse import VirtualMicrophone
 
 
@@ -77,6 +77,49 @@ def test_an_unplugged_microphone_is_reported_and_picked_up_again(microphone, tmp
     assert turns_of(events)[0].start > of_type(events, "gap")[-1].end
     assert_tiles(events, events[-1].heard)
     assert events[-1].heard == pytest.approx(elapsed, abs=4)
+
+
+# The real device, but that it takes only the format in a file, and that the clock jumps by what is in another.
+CHANGEABLE = """
+import time, sounddevice
+from pathlib import Path
+format_now = lambda: tuple(map(int, Path({format!r}).read_text().split()))
+query, InputStream, clock = sounddevice.query_devices, sounddevice.InputStream, time.clock_gettime
+def narrowed(*arguments):
+    rate, channels = format_now()
+    found = query(*arguments)
+    return found if arguments else [each | dict(default_samplerate=rate, max_input_channels=channels) for each in found]
+def picky(rate, block, device, channels, *rest, **options):
+    if (rate, channels) != format_now():
+        raise sounddevice.PortAudioError("Invalid number of channels")
+    return InputStream(rate, block, device, channels, *rest, **options)
+sounddevice.query_devices, sounddevice.InputStream = narrowed, picky
+time.clock_gettime = lambda which: clock(which) + 60 * (which == time.CLOCK_BOOTTIME and Path({slept!r}).exists())
+"""
+
+
+def test_a_microphone_that_comes_back_as_mono_at_another_rate_and_a_sleep(microphone, tmp_path):
+    (device_format := tmp_path / "format").write_text("48000 2")
+    command = patched_command(tmp_path, CHANGEABLE.format(format=str(device_format), slept=str(tmp_path / "slept")))
+    with (
+        Daemon("--mic", "default", command=command, env=microphone.environment) as daemon,
+        daemon.subscriber("mic") as subscriber,
+    ):
+        events = until(subscriber, "provisional")
+        microphone.unplug()
+        events += until(subscriber, "gap")
+        device_format.write_text("16000 1")
+        microphone.plug_in()
+        while not (events[-1].type == "provisional" and events[-1].heard > of_type(events, "gap")[-1].end + 1):
+            events += until(subscriber, "provisional")
+        microphone.play(clip(tmp_path, voice("rms")[: 3 * RATE]))
+        (tmp_path / "slept").touch()
+        while sum(gap.end - gap.start for gap in of_type(events, "gap") if "asleep" in gap.reason) < 59:
+            events += until(subscriber, "gap")
+        assert daemon.stop(signal.SIGINT) == 0
+        events += until(subscriber, "end")
+    assert 2 < sum(turn.end - turn.start for turn in turns_of(events)) < 4
+    assert_tiles(events, events[-1].heard)
 
 
 def test_devices_are_listed_and_a_mistyped_one_shows_the_list(microphone):
