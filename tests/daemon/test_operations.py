@@ -5,6 +5,8 @@ import http.client
 import json
 import re
 import shlex
+import shutil
+import subprocess
 from dataclasses import fields
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from lcm_stream import LcmStreamError, Settings
 from lcm_stream.service.config import Config, load_config
 from lcm_stream.wire.requests import stream_name_for
 from tests.support.audio import RATE, conversation, run
-from tests.support.processes import Daemon, cli, free_port, lasting, refused, wait_for
+from tests.support.processes import COMMAND, Daemon, cli, free_port, lasting, refused, wait_for
 
 ROOT = Path(__file__).parents[2]
 
@@ -77,6 +79,22 @@ def test_the_units_command_runs_with_the_sample_file(tmp_path):
         assert daemon.stop() == 0
     sample = (ROOT / "deploy" / "config.toml").read_text()
     assert all(re.search(rf"^#? ?\[?{field.name}\b", sample, re.MULTILINE) for field in fields(Config))
+
+
+def test_the_unit_is_valid_and_gives_the_daemon_what_it_needs(tmp_path):
+    text = (ROOT / "deploy" / "lcm-stream.service").read_text()
+    (unit := configparser.ConfigParser(interpolation=None)).read_string(text)
+    service = unit["Service"]
+    assert f"u {service['User']} " in (ROOT / "deploy" / "sysusers.conf").read_text()
+    assert (service["SupplementaryGroups"], service["RuntimeDirectory"]) == ("audio", "lcm-stream")
+    assert {"%E/lcm-stream", "%S/lcm-stream"} < set(service["ExecStartPre"].split())
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("systemd is not installed")
+    (tmp_path / "lcm-stream.service").write_text(text.replace("/opt/lcm-stream/bin/lcm-stream", COMMAND[0]))
+    result = subprocess.run(
+        ["systemd-analyze", "verify", tmp_path / "lcm-stream.service"], capture_output=True, text=True
+    )
+    assert (result.returncode, [line for line in result.stderr.splitlines() if "lcm-stream" in line]) == (0, [])
 
 
 def test_values_and_names_as_people_write_them(tmp_path):
