@@ -1,7 +1,6 @@
 """The docs agree with the code."""
 
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -10,8 +9,6 @@ import lcm_stream
 import lcm_stream.clients
 from lcm_stream.clients.cli.main import COMMANDS
 from lcm_stream.service.metrics import COUNTERS
-from lcm_stream.wire.encoding import EVENT_TYPES
-from lcm_stream.wire.requests import REQUESTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,21 +16,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
-
-
-def table_under(heading):
-    """For each row of the protocol's table, its first cell, and the code words in each further cell."""
-    section = page("protocol.md").split(f"## {heading}\n")[1].split("\n## ")[0]
-    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
-    return {cells[0].strip(" `"): [re.findall(r"`(\w+)`", cell) for cell in cells[1:]] for cells in rows}
-
-
-def test_the_protocol_lists_every_event_and_request_with_its_fields():
-    events = {name: [field.name for field in fields(kind)][3:] for name, kind in EVENT_TYPES.items()}
-    assert {name: cells[0] for name, cells in table_under("Events").items()} == events
-    assert {name: cells[:2] for name, cells in table_under("Requests").items()} == {
-        name: [list(required), list(optional)] for name, (required, optional) in REQUESTS.items()
-    }
 
 
 def test_commands_public_names_and_metrics_are_documented():

@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import soundfile
 
-from tests.support.audio import RATE, conversation, of_type, turns_of
+from tests.support.audio import RATE, conversation, of_type, run, turns_of
+from tests.support.processes import Daemon, lasting, wait_for
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -31,3 +33,20 @@ def test_the_subscribers(script, catches_up, daemon, talk_events):
                 sender.wait(0.15)
         lines = example.communicate(timeout=60)[0].splitlines()
     assert lines == (expected if catches_up else expected[-len(lines) :])
+
+
+def test_the_sender_across_a_kill(tmp_path):
+    samples = (conversation() * 32767).astype("<i2")
+    soundfile.write(tmp_path / "talk.wav", samples, RATE)
+    with Daemon("--state", tmp_path / "state") as daemon:
+        (worker,) = daemon.workers()
+        worker.suspend()  # So that the kill comes while a window of audio is unacknowledged.
+        command = [sys.executable, EXAMPLES / "plain_sender.py", daemon.ingest, "talk", tmp_path / "talk.wav"]
+        with subprocess.Popen(command) as example:
+            with daemon.control() as control:
+                wait_for(lambda: any(stream["backlog"] for stream in control.status()["streams"]))
+            daemon.kill()
+            worker.kill()
+            daemon.start()
+            assert example.wait(100) == 0
+        assert lasting(daemon.events("talk")) == lasting(run(samples, stream="talk"))
