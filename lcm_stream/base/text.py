@@ -11,6 +11,7 @@ from lcm_stream.base.code_pages import check_encoding, decode_code_page
 from lcm_stream.errors import LcmStreamError
 
 MAX_TEXT_BYTES = 64 << 20  # Parsed, a file takes ten to twenty times its size.
+MAX_JSON_MAPS = 1_000_000  # Four days of speech, a word to each.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -70,6 +71,8 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def parse_json(text: str, where: str) -> Any:
+    if text.count("{") > MAX_JSON_MAPS:
+        raise LcmStreamError(f"{where} holds more than the {MAX_JSON_MAPS:,} maps that JSON may have")
     try:
         return json.loads(text, strict=False)  # Some programs leave tabs and line breaks in their strings.
     except (ValueError, RecursionError) as error:

@@ -3,7 +3,7 @@
 import pytest
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
-from lcm_stream.base.text import MAX_TEXT_BYTES, decode_text, read_text
+from lcm_stream.base.text import MAX_TEXT_BYTES, decode_text, parse_json, read_text
 from tests.support.audio import REFERENCE_FILE
 from tests.support.processes import cli, refused
 
@@ -57,3 +57,5 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "a.json").open("wb") as file:
         file.truncate(MAX_TEXT_BYTES + 1)
     assert "larger than the 64 MB" in refused("attach", tmp_path / "a.json", REFERENCE_FILE)
+    with pytest.raises(LcmStreamError, match="more than the 1,000,000 maps"):
+        parse_json("[" + "{}," * 1_000_000 + "{}]", "a.json")
