@@ -6,6 +6,7 @@ import subprocess
 import threading
 import warnings
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -13,7 +14,9 @@ import soxr
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.files.audio.folders import search_folder
+from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.reading import open_audio, read_mono
+from lcm_stream.files.audio.source import Faults
 from tests.support.audio import RATE
 
 pytestmark = pytest.mark.filterwarnings("error::lcm_stream.LcmStreamWarning")
@@ -230,6 +233,18 @@ def test_a_killed_recorders_file_is_read_past_its_stated_size(container, codec, 
     (tmp_path / "killed").write_bytes(before + mark + size + after[len(size) :])
     with pytest.warns(LcmStreamWarning, match="recorder is killed"):
         assert np.array_equal(read(tmp_path / "killed"), read(whole))
+
+
+def test_a_frame_that_cannot_be_converted_is_silence():
+    """A damaged spot in AAC can decode as such a one."""
+    faults = Faults("a.aac")
+    gatherer, chunks = Gatherer(RATE, av.AudioLayout("mono"), 1.0, faults), []
+    for layout in ("mono", "FL+BL+SR", "mono"):
+        frame = av.AudioFrame.from_ndarray(np.ones((av.AudioLayout(layout).nb_channels, 100), "f4"), "fltp", layout)
+        frame.sample_rate = RATE
+        chunks += gatherer.add(frame)
+    assert np.concatenate([*chunks, *gatherer.flush()])[:, 0].tolist() == [1] * 100 + [0] * 100 + [1] * 100
+    assert faults.damaged_at is not None
 
 
 def test_random_damage_gives_audio_or_one_line(source, tmp_path):

@@ -16,6 +16,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.holes import HoleFinder
 from lcm_stream.files.audio.source import AudioSource, Faults
 
@@ -117,7 +118,7 @@ class _Decoder:
             start_time = 0.0
         stated = _stated_length(container, self._log)
         holes = HoleFinder(format_name, start_time)
-        gatherer = _Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else _CHUNK_SECONDS)
+        gatherer = Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else _CHUNK_SECONDS, faults)
         position = 0.0
         for frame in self._frames(container):
             if format_name in _UNTIMED_FORMATS or frame.time is None:
@@ -199,34 +200,3 @@ def _stated_length(container: Any, log: list[tuple[int, str, str]]) -> float:
         return 0.0
     stream = container.streams.audio[0]
     return float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / av.time_base
-
-
-class _Gatherer:
-    """Joins decoded frames of any format into chunks of one format. Converting each by itself would be slow."""
-
-    def __init__(self, rate: int, layout: Any, seconds: float) -> None:
-        self._rate, self._layout, self._seconds = rate, layout, seconds
-        self._kind: object = None
-        self._waiting: Any = None
-        self._converter: Any = None
-
-    def add(self, frame: Any) -> Iterator[Floats]:
-        if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
-            yield from self.flush()
-            self._kind, self._waiting = kind, av.AudioFifo()
-            self._converter = av.AudioResampler("flt", self._layout, self._rate)
-        frame.pts = None
-        self._waiting.write(frame)
-        if self._waiting.samples >= self._seconds * frame.rate:
-            yield from self._convert(self._waiting.read())
-
-    def flush(self) -> Iterator[Floats]:
-        if self._kind is not None:
-            if self._waiting.samples:
-                yield from self._convert(self._waiting.read())
-            yield from self._convert(None)
-            self._kind = None
-
-    def _convert(self, frame: Any) -> Iterator[Floats]:
-        for converted in self._converter.resample(frame):
-            yield np.asarray(converted.to_ndarray(), np.float32).reshape(converted.samples, -1)
