@@ -271,13 +271,16 @@ def test_m4a_on_a_pipe_is_refused_with_the_cause(source, tmp_path):
 @pytest.mark.parametrize("container", ["ogg", "wav", "flac"])
 def test_ctrl_c_never_passes_for_the_end_of_the_audio(container, source, tmp_path):
     path = written(tmp_path / "a", source, container, "")
-    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    before, interrupts = signal.signal(signal.SIGVTALRM, signal.default_int_handler), 0
     try:
         for delay in np.linspace(0.001, 0.03, 15):
-            with pytest.raises(KeyboardInterrupt):
+            try:
                 signal.setitimer(signal.ITIMER_VIRTUAL, delay)
-                while len(read(path)) >= SECONDS * RATE:
-                    pass
+                while signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
+                    assert len(read(path)) >= SECONDS * RATE
+            except KeyboardInterrupt:
+                interrupts += 1
+        assert interrupts > 10  # Python itself drops one that falls in a finaliser.
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)

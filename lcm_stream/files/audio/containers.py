@@ -4,9 +4,10 @@ import contextvars
 import io
 import itertools
 import logging
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
+from queue import SimpleQueue
 from typing import Any
 
 import av
@@ -51,14 +52,35 @@ def container_source(
 def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
     """FFmpeg calls back into Python to read, and Ctrl-C in there would pass for the end of the file.
 
-    Only the main thread is ever interrupted, so each step is taken in another.
+    Only the main thread is ever interrupted, so each step is taken in another. The two meet only in SimpleQueues,
+    since an interrupt can leave the lock of a Future or a Queue held.
     """
-    thread, context = ThreadPoolExecutor(1), contextvars.copy_context()
-    step: Callable[[], Floats | None] = lambda: context.run(next, chunks, None)  # noqa: E731
-    stack.callback(thread.shutdown)
-    stack.callback(thread.submit, chunks.close)
-    while (chunk := thread.submit(step).result()) is not None:
-        yield chunk
+    wanted: SimpleQueue[bool] = SimpleQueue()
+    results: SimpleQueue[Floats | BaseException | None] = SimpleQueue()
+
+    def work() -> None:
+        with closing(chunks):
+            while wanted.get():
+                try:
+                    results.put(next(chunks, None))
+                except BaseException as error:
+                    results.put(error)
+
+    def finish() -> None:
+        wanted.put(False)
+        if thread.is_alive():
+            thread.join()  # Before the file is closed.
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
+    stack.callback(finish)
+    thread.start()
+    while thread.is_alive():
+        wanted.put(True)
+        if isinstance(result := results.get(), BaseException):
+            raise result
+        if result is None:
+            return
+        yield result
 
 
 class _Decoder:
