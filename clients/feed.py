@@ -40,7 +40,7 @@ class Feed:
         self._run_on_socket: dict[str, str] = {}
         self._mark: float | None = None
         self._next_listing = self._last_status = 0.0
-        self._can_list = True
+        self._can_list = True  # An earlier release has no request for that.
 
     @property
     def ingest(self) -> str | None:
@@ -79,7 +79,7 @@ class Feed:
         self._report_trouble()
 
     def _on_connected(self) -> None:
-        self._next_listing = 0.0
+        self._next_listing, self._can_list = 0.0, True
         if self._fetcher is None and self._stream is None and time.time() - self._subscribed > RECENT_SECONDS / 2:
             self._live.socket.subscribe("/")  # Streams may have come and gone that are too old to be greeted with.
 

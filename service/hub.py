@@ -177,7 +177,10 @@ class Hub:
 
     def _advance(self, stream: Stream, task: Task, outcome: Outcome) -> None:
         record, kind, step = stream.record, task.step[0], stream.step_of(task)
-        if outcome.warning and (code := "bad_samples" if kind == "audio" else "bad_voice") not in stream.warned:
+        if (
+            outcome.warning
+            and (code := "bad_voice" if kind in ("open", "name") else "bad_samples") not in stream.warned
+        ):
             stream.warned.add(code)
             self.report(stream, code, outcome.warning)
 

@@ -1,7 +1,7 @@
 """The daemon's two sockets."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import zmq
@@ -86,5 +86,7 @@ def _bind(socket: zmq.Socket[bytes], endpoint: str, stack: ExitStack) -> str:
     except zmq.ZMQError as error:
         raise LcmStreamError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from None
     if endpoint.startswith("ipc://"):
-        return f"ipc://{path.absolute()}"
+        with suppress(LcmStreamError):  # Too long, in full, for a client to connect to.
+            endpoint = check_endpoint(f"ipc://{path.absolute()}")
+        return endpoint
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
