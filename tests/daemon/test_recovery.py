@@ -2,17 +2,21 @@
 
 import json
 import resource
+import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
+from lcm_stream.service.stored import stored_events
 from tests.support.audio import RATE, conversation, of_type, run, turns_of
 from tests.support.processes import ANY_PORT, Daemon, cli, lasting, patched_command, refused, start, until, wait_for
 
 PORTS = ("--ingest", ANY_PORT, "--publish", ANY_PORT)
+OTHER_MODEL = Path(__file__).parents[1] / "data" / "version-1" / "model.npz"
 
 
 @pytest.fixture
@@ -49,6 +53,34 @@ def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(tmp_path, talk_
         (t.start, t.end, t.speaker) for t in turns_of(talk_events)
     ]
     assert of_type(events, "revised")[0].turns[0].name == "Ann"
+
+
+def test_ctrl_c_ends_streams_even_with_state_and_another_model_ends_them_with_an_error(tmp_path):
+    samples = conversation()[: 8 * RATE]
+    expected = lasting(run(samples, stream="talk"))
+    with Daemon("--state", tmp_path) as daemon:
+        daemon.sender("talk").send(samples)
+        daemon.wait_until_heard(8)
+        assert daemon.stop(signal.SIGINT) == 0
+        assert stored_events(tmp_path, "talk", None) == (expected, None)
+        daemon.start()
+        daemon.sender("talk").send(samples)
+        daemon.wait_until_heard(8)
+    with Daemon("--state", tmp_path, "--model", OTHER_MODEL) as daemon:
+        *kept, end = lasting(daemon.events("talk"))
+    assert of_type(kept, "final")
+    assert kept == expected[: len(kept)]
+    assert "model" in end.note
+
+
+def test_without_state_only_the_latest_streams_are_remembered(tmp_path):
+    command = patched_command(tmp_path, "import lcm_stream.service.hub as hub\nhub._KEPT_WITHOUT_STATE = 2")
+    with Daemon(command=command) as daemon, daemon.control() as control:
+        for name in "abc":
+            daemon.sender(name).close()
+        assert control.snapshot("b")["events"]
+        with pytest.raises(LcmStreamError, match="no stream a"):
+            control.snapshot("a")
 
 
 def test_a_killed_worker_loses_nothing_even_without_state(daemon, talk_events):

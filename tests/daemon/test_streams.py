@@ -1,5 +1,6 @@
 """Many streams through one daemon."""
 
+import hashlib
 import io
 import json
 import os
@@ -173,3 +174,22 @@ def test_telephone_audio_around_a_gap_longer_than_the_window(encoding, daemon):
     events = daemon.events("call")
     assert sum(gap.end - gap.start for gap in of_type(events, "gap")) == 45
     assert turns_of(events) == turns_of(run(np.pad(samples, (45 * 8000, 0)), 8000)) != []
+
+
+def test_a_sender_picks_its_daemon_by_the_documented_rule():
+    endpoints = [f"tcp://127.0.0.1:{port}" for port in (7001, 7002, 7003)]
+    for name in map("room{}".format, range(20)):
+        digests = {hashlib.sha256(f"{endpoint}/{name}".encode()).hexdigest(): endpoint for endpoint in endpoints}
+        assert daemon_for(name, endpoints) == digests[max(digests)]
+
+
+def test_streams_are_spread_over_the_usable_cores_and_nohup_is_honoured(tmp_path):
+    patch = """
+import signal, lcm_stream.base.threads as threads
+threads.usable_cores = lambda: 2
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+"""
+    with Daemon(command=patched_command(tmp_path, patch)) as daemon:
+        daemon.process.send_signal(signal.SIGHUP)
+        with daemon.sender("a"), daemon.sender("b"), daemon.sender("c"):
+            assert len(daemon.workers()) == 2
