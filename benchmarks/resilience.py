@@ -1,28 +1,72 @@
 """Kills and malformed messages, against a daemon of our own on loopback, for docs/operations.md."""
 
+import os
+import signal
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import msgpack
 import numpy as np
 
 from benchmarks.report import publish, table
-from lcm_stream import End, Event, Final
+from lcm_stream import End, Event, Final, Status
 from tests.support.audio import RATE, conversation, run
-from tests.support.processes import Daemon, RawClient
+from tests.support.processes import Daemon, RawClient, free_port, wait_for
 
-KILLS, MALFORMED = 50, 10_000
+KILLS, MALFORMED = 200, 10_000
 
 
-def follow(daemon: Daemon) -> list[Event]:
-    events: list[Event] = []
+# Imports the daemon once, and forks one for each line of input. Importing is most of the cost of a start.
+LAUNCHER = """
+import os, sys
+import lcm_stream.clients.cli.serve, lcm_stream.service.daemon
+from lcm_stream.clients.cli.main import main
+from lcm_stream.models.loading import load_model
+load_model()
+while sys.stdin.readline():
+    if not (daemon := os.fork()):
+        main()
+    print(daemon, flush=True)
+    print(os.waitpid(daemon, 0)[1], flush=True)
+"""
+
+
+class ForkedDaemon(Daemon):
+    """The real `serve` command, quick to start again. `start` does not wait for it to be ready."""
+
+    def __init__(self, folder: Path) -> None:
+        self.ingest, self.publish = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
+        serve = ["serve", "--state", folder / "state", "--ingest", self.ingest, "--publish", self.publish]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        command = [sys.executable, "-c", LAUNCHER, *serve, "--log-level", "warning"]
+        self._launcher = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+        self._launcher.communicate()
+
+    def start(self) -> None:
+        os.write(self._launcher.stdin.fileno(), b"\n")
+        self._pid = int(self._launcher.stdout.readline())
+
+    def kill(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
+        if (status := int(self._launcher.stdout.readline())) != signal.SIGKILL:
+            raise RuntimeError(f"the daemon had ended by itself, with status {status}")
+
+
+def follow(daemon: Daemon, events: list[Event]) -> None:
     with daemon.subscriber("good") as subscriber:
         for event in subscriber:
             events.append(event)
             if isinstance(event, End):
                 break
-    return events
 
 
 def feed_while(daemon: Daemon, busy: list[bool]) -> int:
@@ -50,15 +94,28 @@ def compare(events: list[Event], seconds: int) -> list[int]:
     ]
 
 
-def kill_at_random(daemon: Daemon, rng: np.random.Generator) -> str:
-    for _ in range(KILLS):
-        time.sleep(rng.uniform(0, 3))
+def kill_at_random(daemon: Daemon, events: list[Event], rng: np.random.Generator) -> str:
+    def wait_for_new_labels() -> None:
+        """Wait for an event beyond those that the daemon found in its store."""
+        with daemon.control() as control:
+            stored = max((stream["seq"] for stream in control.status()["streams"]), default=0)
+        wait_for(lambda: any(event.seq > stored and not isinstance(event, Status) for event in events[-9:]), 120)
+
+    recovery = 0.0
+    for number in range(KILLS):
+        began = time.monotonic()
+        if number % 5 == 4:
+            time.sleep(rng.uniform(0, recovery))
+        else:
+            wait_for_new_labels()
+            recovery = time.monotonic() - began
+            time.sleep(rng.uniform(0, 0.2))
         daemon.kill()
         daemon.start()
     return f"{KILLS} times `kill -9`"
 
 
-def send_malformed(daemon: Daemon, rng: np.random.Generator) -> str:
+def send_malformed(daemon: Daemon, _: list[Event], rng: np.random.Generator) -> str:
     valid = {"v": 1, "type": "audio", "stream": "good", "token": "a guess", "offset": 0, "samples": b"\0" * 64}
     wrong = [None, -1, 2**63, 0.5, float("nan"), "", "x" * 999, b"\xff", [], {"a": 1}, True, msgpack.ExtType(1, b"")]
     refused = 0
@@ -82,15 +139,21 @@ def send_malformed(daemon: Daemon, rng: np.random.Generator) -> str:
 def main() -> None:
     rows = []
     for disturb in (kill_at_random, send_malformed):
-        with tempfile.TemporaryDirectory() as state, Daemon("--state", state) as daemon, ThreadPoolExecutor() as pool:
-            busy = [True]
-            following, feeding = pool.submit(follow, daemon), pool.submit(feed_while, daemon, busy)
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ForkedDaemon(Path(folder)) as daemon,
+            ThreadPoolExecutor() as pool,
+        ):
+            busy, events = [True], []
+            following, feeding = pool.submit(follow, daemon, events), pool.submit(feed_while, daemon, busy)
             try:
-                what = disturb(daemon, np.random.default_rng(0))
+                wait_for(lambda events=events: events)
+                what = disturb(daemon, events, np.random.default_rng(0))
             finally:
                 busy.clear()
             seconds = feeding.result()
-            rows.append([what, *compare(following.result(), seconds)])
+            following.result()
+            rows.append([what, *compare(events, seconds)])
     publish(
         "operations.md", "resilience", table(["While a stream ran", "its finals", "lost", "changed", "repeated"], rows)
     )
