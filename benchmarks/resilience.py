@@ -18,21 +18,10 @@ from tests.support.audio import RATE, conversation, run
 from tests.support.processes import Daemon, RawClient, free_port, wait_for
 
 KILLS, MALFORMED = 200, 10_000
+PATIENCE = 180  # Seconds, for a machine that is busy with other work.
 
 
-# Imports the daemon once, and forks one for each line of input. Importing is most of the cost of a start.
-LAUNCHER = """
-import os, sys
-import lcm_stream.clients.cli.serve, lcm_stream.service.daemon
-from lcm_stream.clients.cli.main import main
-from lcm_stream.models.loading import load_model
-load_model()
-while sys.stdin.readline():
-    if not (daemon := os.fork()):
-        main()
-    print(daemon, flush=True)
-    print(os.waitpid(daemon, 0)[1], flush=True)
-"""
+LAUNCHER = "from benchmarks.forking import launch; launch()"
 
 
 class ForkedDaemon(Daemon):
@@ -41,11 +30,12 @@ class ForkedDaemon(Daemon):
     def __init__(self, folder: Path) -> None:
         self.ingest, self.publish = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
         serve = ["serve", "--state", folder / "state", "--ingest", self.ingest, "--publish", self.publish]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         command = [sys.executable, "-c", LAUNCHER, *serve, "--log-level", "warning"]
         self._launcher = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         self.start()
+        with self.control(timeout=PATIENCE) as control:
+            control.status()
 
     def __exit__(self, *_: object) -> None:
         self.kill()
@@ -63,7 +53,7 @@ class ForkedDaemon(Daemon):
 
 def follow(daemon: Daemon, events: list[Event]) -> None:
     with daemon.subscriber("good") as subscriber:
-        for event in subscriber:
+        while event := subscriber.receive(PATIENCE):
             events.append(event)
             if isinstance(event, End):
                 break
@@ -72,7 +62,7 @@ def follow(daemon: Daemon, events: list[Event]) -> None:
 def feed_while(daemon: Daemon, busy: list[bool]) -> int:
     """The conversation over and over, at 20 times real time. Returns how many seconds of it."""
     seconds = 0
-    with daemon.sender("good", timeout=120) as sender:
+    with daemon.sender("good", timeout=PATIENCE) as sender:
         while busy:
             sender.send(conversation()[seconds % 36 * RATE :][:RATE])
             sender.wait(0.05)
@@ -97,9 +87,9 @@ def compare(events: list[Event], seconds: int) -> list[int]:
 def kill_at_random(daemon: Daemon, events: list[Event], rng: np.random.Generator) -> str:
     def wait_for_new_labels() -> None:
         """Wait for an event beyond those that the daemon found in its store."""
-        with daemon.control() as control:
+        with daemon.control(timeout=PATIENCE) as control:
             stored = max((stream["seq"] for stream in control.status()["streams"]), default=0)
-        wait_for(lambda: any(event.seq > stored and not isinstance(event, Status) for event in events[-9:]), 120)
+        wait_for(lambda: any(event.seq > stored and not isinstance(event, Status) for event in events[-9:]), PATIENCE)
 
     recovery = 0.0
     for number in range(KILLS):
@@ -112,6 +102,7 @@ def kill_at_random(daemon: Daemon, events: list[Event], rng: np.random.Generator
             time.sleep(rng.uniform(0, 0.2))
         daemon.kill()
         daemon.start()
+        print(f"\r{number + 1} kills", end="", file=sys.stderr, flush=True)
     return f"{KILLS} times `kill -9`"
 
 
