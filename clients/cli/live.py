@@ -1,6 +1,7 @@
 """lcm-stream live"""
 
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,7 @@ def command(
         Path | None,
         typer.Option("--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end."),
     ] = None,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the audio in this .wav file.")] = None,
     force: options.Replace = False,
 ) -> None:
     """Show who is speaking into the microphone, until Ctrl-C."""
@@ -34,9 +36,12 @@ def command(
     from lcm_stream.files.labels.writers import format_for
     from lcm_stream.files.results.keeper import Keeper, RunningResults
     from lcm_stream.files.results.outputs import output_at
+    from lcm_stream.files.results.recorder import Recorder, check_recording_path
     from lcm_stream.service.microphone import Lost, Microphone, Trouble
 
     settings = engine.settings
+    if record:
+        check_recording_path(record, force)
     for folder in filter(None, (engine.voices, out and out.parent)):
         folder.mkdir(0o700, parents=True, exist_ok=True)
     names = [voice.name for voice in list_voices(engine.voices)] if engine.voices and out else []
@@ -63,9 +68,11 @@ def command(
         guarded_output() as output,
         Keeper(outputs, running, is_live=True) as keeper,
         Microphone(mic) as microphone,
+        ExitStack() as stack,
     ):
         rate = microphone.sample_rate
         diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=_STREAM)
+        recorder = stack.enter_context(Recorder(record, rate, microphone.channels, force)) if record else None
         with open_view(f"Listening to {microphone.name}", name_speaker, as_json) as view:
             is_listening = True
             while is_listening:
@@ -75,14 +82,20 @@ def command(
                     if isinstance(item, Trouble):
                         show([Error(stream=_STREAM, seq=seq, heard=diarizer.heard, **vars(item))])
                     elif isinstance(item, Lost):
+                        if recorder:
+                            recorder.skip(item.frames)
                         show(diarizer.skip(item.frames / rate, item.reason))
                     else:
+                        if recorder:
+                            recorder.write(item)
                         show(diarizer.push(item))
                 show([Status(stream=_STREAM, seq=seq, heard=diarizer.heard, backlog=0.0, level=diarizer.level)])
                 view.refresh()
             show(diarizer.flush())
             keeper.finish(running.results())
     microphone.raise_if_failed()
+    if recorder:
+        recorder.raise_if_incomplete()
     output.raise_unless_closed()
     if output.failure and not interrupted.is_set():
         raise typer.Exit(1)

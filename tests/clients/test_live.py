@@ -1,0 +1,57 @@
+"""What `live` keeps of a virtual microphone's sound."""
+
+import tempfile
+import wave
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+import soundfile
+
+from lcm_stream.files.audio.reading import read_mono
+from tests.support.audio import RATE, conversation
+from tests.support.processes import start, wait_for
+from tests.support.pulse import VirtualMicrophone
+
+
+@pytest.fixture
+def microphone():
+    with tempfile.TemporaryDirectory() as home:  # Short, for the sake of the socket's path.
+        virtual = VirtualMicrophone(Path(home))
+        virtual.plug_in()
+        yield virtual
+        virtual.unplug()
+
+
+@pytest.fixture
+def listen(microphone, tmp_path):
+    """Starts `live --json`, which prints to the file `log`, and waits until it hears."""
+    started = []
+
+    def begin(*arguments):
+        with (log := tmp_path / "log").open("w") as file:
+            started.append(live := start("live", "--json", *arguments, env=microphone.environment, stdout=file))
+        wait_for(lambda: '"provisional"' in log.read_text() or live.poll() is not None, 120)
+        assert live.poll() is None, live.stderr.read()
+        return live
+
+    yield begin
+    for live in started:
+        live.kill()
+        live.communicate()
+
+
+@pytest.mark.filterwarnings("ignore:.*more audio than its header says")
+def test_the_recording_plays_after_a_kill(microphone, listen, tmp_path):
+    said = conversation()[RATE : 2 * RATE]
+    soundfile.write(tmp_path / "clip.wav", said, RATE)
+    live = listen("--record", kept := tmp_path / "kept.wav")
+    microphone.play(tmp_path / "clip.wav")
+    played = soundfile.info(kept).duration
+    wait_for(lambda: soundfile.info(kept).duration > played + 1)
+    live.kill()
+    live.wait()
+    with wave.open(str(kept)) as strict:
+        assert strict.getnframes() / strict.getframerate() > played + 1
+    assert scipy.signal.correlate(read_mono(kept), said).max() > 0.5 * np.dot(said, said)
