@@ -5,20 +5,36 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.errors import LcmStreamError
 
 # Each is a module of this package with a `command`: a function, or a Typer of subcommands.
-COMMANDS = (
-    *("demo", "live", "devices", "serve", "send", "watch", "web"),
-    *("replay", "diarize", "attach", "convert", "score"),
-    *("enroll", "voices", "name", "verify"),
-    *("status", "streams", "keys", "models", "train"),
-)
+GROUPS = {
+    "Listen live": ("demo", "live", "web", "devices"),
+    "Work on recordings": ("diarize", "replay", "attach", "split", "convert", "score"),
+    "Know people by voice": ("enroll", "voices", "name", "verify"),
+    "Run a daemon": ("serve", "send", "watch", "status", "streams", "keys"),
+    "Models": ("models", "train"),
+}
+COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        for title, names in GROUPS.items():
+            rows = [
+                (name.ljust(width), command.get_short_help_str(formatter.width - width - 6))
+                for name in names
+                if (command := self.get_command(ctx, name))
+            ]
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 def _show_version(wanted: bool) -> None:
@@ -37,7 +53,13 @@ def _root(
 
 def build_app(first_argument: str | None = None) -> typer.Typer:
     """Import only the command that was asked for, to start quickly."""
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        cls=_GroupedCommands,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
         command = import_module(f"{__package__}.{name}").command

@@ -1,0 +1,60 @@
+"""Cuts a recording into a file for each speaker."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from lcm_stream.base.atomic import replacing
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.events import Turn
+from lcm_stream.files.audio.source import AudioSource
+from lcm_stream.files.results.wav import GrowingWav, require_room_for_audio
+from lcm_stream.timeline import Span, label_of
+
+_MOST_FILES = 200  # All are open at once, and macOS allows a process 256.
+_NAME_BYTES = 80
+_UNSAFE_IN_A_NAME = re.compile(r'[\x00-\x20\x7f-\x9f/\\:*?"<>|]+')
+
+
+def write_speaker_audio(
+    source: AudioSource, turns: Sequence[Turn], folder: Path, stem: str, keep_times: bool, force: bool
+) -> dict[Path, float]:
+    """Write each speaker's turns end to end, or in their places with `keep_times`. Return each file's seconds."""
+    spans: dict[str, list[Span]] = defaultdict(list)
+    for turn in turns:
+        spans[label_of(turn)].append((turn.start, turn.end))
+    if len(spans) > _MOST_FILES:
+        raise LcmStreamError(f"the labels have {len(spans)} speakers; audio is split among {_MOST_FILES} at most")
+    paths = [folder / f"{stem}.{name}.wav" for name in _file_names(spans)]
+    for path in paths:
+        require_room_for_audio(path, force)
+    rate, position = source.sample_rate, 0
+    bounds = [np.rint(np.array(own) * rate).astype(np.int64) for own in spans.values()]
+    with ExitStack() as stack:
+        wavs = [GrowingWav(stack.enter_context(replacing(path)), rate, source.channels) for path in paths]
+        for chunk in source.chunks:
+            for wav, own in zip(wavs, bounds, strict=True):
+                is_speaking = np.zeros(len(chunk), bool)
+                for start, end in own[(own[:, 1] > position) & (own[:, 0] < position + len(chunk))] - position:
+                    is_speaking[max(start, 0) : end] = True
+                wav.write(chunk * is_speaking[:, None] if keep_times else chunk[is_speaking])
+            position += len(chunk)
+    if (last := max((turn.end for turn in turns), default=0)) > position / rate + 1:
+        warn(f"the labels run to {last:.1f} s, but the audio ends at {position / rate:.1f} s")
+    return {path: wav.frames / rate for path, wav in zip(paths, wavs, strict=True)}
+
+
+def _file_names(labels: Iterable[str]) -> list[str]:
+    """Return a name for each that any file system takes, and that differs from the others even without case."""
+    names: dict[str, str] = {}
+    for label in labels:
+        name = base = _UNSAFE_IN_A_NAME.sub("_", label).encode(errors="replace")[:_NAME_BYTES].decode(errors="ignore")
+        number = 1
+        while name.casefold() in names:
+            name = f"{base}-{(number := number + 1)}"
+        names[name.casefold()] = name
+    return list(names.values())
