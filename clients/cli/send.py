@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -40,6 +41,7 @@ def command(
 ) -> None:
     """Feed audio to a daemon, and wait until its last labels are out."""
     from lcm_stream.clients.sender import StoppableSender
+    from lcm_stream.clients.terminal.counter import audio_counter
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
     from lcm_stream.wire.requests import stream_name_for
 
@@ -49,9 +51,15 @@ def command(
         raise LcmStreamError("--speed must be 0 or more, and --timeout above 0")
     engine.settings.require_streaming()
     keys = options.client_keys(key, server_key)
+    raw_format, total = options.raw_format(raw), None
+    if sys.stderr.isatty():
+        from lcm_stream.files.audio.duration import stated_duration  # FFmpeg is slow to load.
+
+        total = stated_duration(audio, raw_format)
     with (
         interruption() as interrupted,
-        open_audio(audio, channel, options.raw_format(raw), should_stop=interrupted.is_set) as source,
+        open_audio(audio, channel, raw_format, should_stop=interrupted.is_set) as source,
+        audio_counter("sent", total) as progress,
     ):
         if stream is None:
             stream = "stdin" if str(audio) == STANDARD_INPUT else stream_name_for(audio.stem)
@@ -59,7 +67,7 @@ def command(
         rate, channels = source.sample_rate, source.channels
         chosen = {"ingest": daemons, "settings": engine.given, "keys": keys, "timeout": timeout}
         with StoppableSender(interrupted.is_set, stream, rate, channels, **chosen) as sender:
-            send_paced(source, sender, speed, interrupted.is_set)
+            send_paced(source, sender, speed, interrupted.is_set, progress)
     if interrupted.is_set():
         raise KeyboardInterrupt
 
@@ -72,7 +80,13 @@ def _is_pipe(source: Path | int) -> bool:
     return not stat.S_ISREG(found.st_mode)
 
 
-def send_paced(source: "AudioSource", sender: "Sender", speed: float, should_stop: Callable[[], bool]) -> None:
+def send_paced(
+    source: "AudioSource",
+    sender: "Sender",
+    speed: float,
+    should_stop: Callable[[], bool],
+    progress: Callable[[float], None] = lambda _: None,
+) -> None:
     began, sent = time.monotonic(), 0
     step = source.sample_rate // 10 if speed else source.sample_rate
     for chunk in source.chunks:
@@ -84,3 +98,4 @@ def send_paced(source: "AudioSource", sender: "Sender", speed: float, should_sto
             if should_stop():
                 return
             sender.send(piece)
+            progress(sent / source.sample_rate)

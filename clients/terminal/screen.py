@@ -7,7 +7,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from lcm_stream.clients.terminal.drawing import draw_stream
+from lcm_stream.clients.terminal.drawing import draw_streams
 from lcm_stream.clients.terminal.keyboard import Keyboard
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.clients.terminal.views import BoardView, Namer
@@ -48,11 +48,9 @@ class Screen(BoardView):
         super().close()
 
     def _draw(self) -> None:
-        lines: list[Text] = []
-        for state in sorted(self.board.streams.values(), key=lambda state: state.timeline.ended):
-            if len(lines) < self._console.height:
-                lines += [*draw_stream(state, self._console.width, self._console.options.ascii_only), Text()]
-        lines = lines[: max(1, self._console.height - 3)] or [Text(printable(self._title), "dim")]
+        states = sorted(self.board.streams.values(), key=lambda state: state.timeline.ended)
+        lines = draw_streams(states, self._console.width, self._console.height - 3, self._console.options.ascii_only)
+        lines = lines or [Text(printable(self._title), "dim")]
         if self._keyboard and self.board.streams:
             lines += [Text(printable(self._answer), "dim"), Text(f"> {self._keyboard.typed}")]
         for line in lines:
