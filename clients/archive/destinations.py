@@ -1,12 +1,14 @@
 """Where the options --out, --rttm and --events send results."""
 
 import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.labels.writers import FORMATS, Format, format_named
+from lcm_stream.files.results.result_file import STANDARD_OUTPUT
 
 _EVENTS_SUFFIX = ".jsonl"
 
@@ -28,7 +30,7 @@ class Destination:
 def wanted_destinations(
     sources: list[Path], rttm: Path | None, events: Path | None, out: Path | None, formats: str | None
 ) -> list[Destination]:
-    """Each is a folder; but for one recording, a name with a known ending is a file."""
+    """Each is a folder; but for one recording, a name with a known ending is a file. `-` is standard output."""
     if formats and not out:
         raise LcmStreamError("--format needs --out DIR")
     is_single = len(sources) == 1 and not sources[0].is_dir()
@@ -40,12 +42,24 @@ def wanted_destinations(
     ]
     destinations = []
     for path, kinds in asked:
-        if path and is_single and (file := _as_file(path, kinds)):
+        if path == STANDARD_OUTPUT:
+            destinations += [_printed(kind, is_single) for kind in kinds or [FORMATS["rttm"]]]
+        elif path and is_single and (file := _as_file(path, kinds)):
             destinations.append(file)
         elif path:
             _make_folder(path)
             destinations += [Destination(path, kind) for kind in kinds or [FORMATS["json"]]]
+    if len({destination for destination in destinations if destination.path == STANDARD_OUTPUT}) > 1:
+        raise LcmStreamError("standard output can take only one format")
     return list(dict.fromkeys(destinations))
+
+
+def _printed(kind: Format | None, is_single: bool) -> Destination:
+    if not is_single and kind not in (FORMATS["rttm"], None):
+        raise LcmStreamError("only RTTM and events can hold several recordings; give a folder, not -")
+    if kind is FORMATS["png"] and sys.stdout.isatty():
+        raise LcmStreamError("a terminal cannot show a picture; give a file, or redirect standard output")
+    return Destination(STANDARD_OUTPUT, kind, is_file=True)
 
 
 def _as_file(path: Path, kinds: list[Format | None]) -> Destination | None:

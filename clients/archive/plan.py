@@ -16,6 +16,7 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.folders import search_folder
 from lcm_stream.files.audio.reading import STANDARD_INPUT
 from lcm_stream.files.results.outputs import Output, output_at
+from lcm_stream.files.results.result_file import STANDARD_OUTPUT
 from lcm_stream.wire.requests import stream_name_for
 
 Stamp = tuple[int, int] | None  # A file's size and time of change, if it is there.
@@ -31,6 +32,10 @@ class Task:
         path = self.job.path
         return str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device()
 
+    @property
+    def takes_standard_output(self) -> bool:
+        return any(path == STANDARD_OUTPUT for path, _ in self.files)
+
     def outputs(self, force: bool, names: Sequence[str]) -> list[Output]:
         return [output_at(path, destination.format, force, names) for path, destination in self.files]
 
@@ -41,6 +46,8 @@ class Task:
         return [stamp_of(path) for path in (*paths, *([Path(method.model)] if method.model else []))]
 
     def is_done(self) -> bool:
+        if self.takes_standard_output:
+            return False
         try:
             return bool(self.files) and self._receipt().read_text() == self._signature(self.input_stamps())
         except OSError:

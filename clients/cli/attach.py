@@ -31,11 +31,12 @@ def command(
     from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.files.labels.readers import LABEL_SUFFIXES, read_labels
-    from lcm_stream.files.results.result_file import ResultFile
+    from lcm_stream.files.results.result_file import STANDARD_OUTPUT, ResultFile
     from lcm_stream.files.transcripts.attach import attach_speakers
     from lcm_stream.files.transcripts.reading import read_transcript
     from lcm_stream.files.transcripts.writing import WRITERS, writer_for
 
+    out = None if out == STANDARD_OUTPUT else out
     render = writer_for(out) if out else WRITERS.get(transcript.suffix.lower(), WRITERS[".json"])
     cues = read_transcript(transcript, encoding)
     if labels.suffix.lower() in LABEL_SUFFIXES:

@@ -70,11 +70,11 @@ class _Batch:
 
     def label_single(self, task: Task) -> bool:
         """Return whether the recording was labelled whole. Ctrl-C is how a pipe ends, so that counts as whole."""
-        is_shown_live = task.is_piped and task.job.method.init is None
+        is_shown_live = task.is_piped and task.job.method.init is None and not task.takes_standard_output
         before = stamp_of(task.job.path)
         outcome, is_whole = self._label_here(task, TurnPrinter(task.job.method.tier) if is_shown_live else None)
         _report(task, outcome, before)
-        if outcome.results and not is_shown_live:
+        if outcome.results and not is_shown_live and not task.takes_standard_output:
             _print_turns(outcome.results.labels.turns)
         return is_whole
 
@@ -92,7 +92,8 @@ class _Batch:
                 if outcome.results:
                     waiting[index].mark_done(inputs[index])
                     done += 1
-                to_print[index] = outcome.results.labels.turns if outcome.results else None
+                is_shown = not waiting[index].takes_standard_output
+                to_print[index] = outcome.results.labels.turns if outcome.results and is_shown else None
                 while printed in to_print:
                     if (turns := to_print.pop(printed)) is not None:
                         _print_turns(turns, heading=waiting[printed].job.path)

@@ -1,7 +1,8 @@
 """lcm-stream live"""
 
+import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +24,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     out: Annotated[
         Path | None,
-        typer.Option("--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end."),
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end; - prints RTTM."
+        ),
     ] = None,
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the audio in this .wav file.")] = None,
     force: options.Replace = False,
@@ -33,10 +36,11 @@ def command(
     from lcm_stream.clients.terminal.showing import open_view
     from lcm_stream.engine.stream.diarizer import Diarizer
     from lcm_stream.engine.voices.folder import list_voices
-    from lcm_stream.files.labels.writers import format_for
+    from lcm_stream.files.labels.writers import FORMATS, format_for
     from lcm_stream.files.results.keeper import Keeper, RunningResults
     from lcm_stream.files.results.outputs import output_at
     from lcm_stream.files.results.recorder import Recorder, check_recording_path
+    from lcm_stream.files.results.result_file import STANDARD_OUTPUT
     from lcm_stream.service.microphone import Lost, Microphone, Trouble
 
     settings = engine.settings
@@ -45,8 +49,9 @@ def command(
     for folder in filter(None, (engine.voices, out and out.parent)):
         folder.mkdir(0o700, parents=True, exist_ok=True)
     names = [voice.name for voice in list_voices(engine.voices)] if engine.voices and out else []
-    outputs = [output_at(out, format_for(out), force, names)] if out else []
-    running = RunningResults(out.stem if out else _STREAM, "revised", keep_events=False)
+    is_printed = out == STANDARD_OUTPUT
+    outputs = [output_at(out, FORMATS["rttm"] if is_printed else format_for(out), force, names)] if out else []
+    running = RunningResults(out.stem if out and not is_printed else _STREAM, "revised", keep_events=False)
     seq = 0
 
     def show(events: list[Event]) -> None:
@@ -73,7 +78,10 @@ def command(
         rate = microphone.sample_rate
         diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=_STREAM)
         recorder = stack.enter_context(Recorder(record, rate, microphone.channels, force)) if record else None
-        with open_view(f"Listening to {microphone.name}", name_speaker, as_json) as view:
+        with (
+            redirect_stdout(sys.stderr if is_printed else sys.stdout),
+            open_view(f"Listening to {microphone.name}", name_speaker, as_json) as view,
+        ):
             is_listening = True
             while is_listening:
                 time.sleep(0.1)
@@ -92,7 +100,7 @@ def command(
                 show([Status(stream=_STREAM, seq=seq, heard=diarizer.heard, backlog=0.0, level=diarizer.level)])
                 view.refresh()
             show(diarizer.flush())
-            keeper.finish(running.results())
+        keeper.finish(running.results())
     microphone.raise_if_failed()
     if recorder:
         recorder.raise_if_incomplete()

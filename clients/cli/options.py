@@ -32,13 +32,15 @@ Recordings = Annotated[list[Path], typer.Argument(help="Audio files or folders; 
 RttmFolder = Annotated[Path | None, typer.Option(metavar="DIR|FILE", help="Write DIR/STEM.rttm, or this file.")]
 OutFolder = Annotated[
     Path | None,
-    typer.Option("--out", "-o", metavar="DIR|FILE", help="A folder for each --format; or a file, such as talk.srt."),
+    typer.Option(
+        "--out", "-o", metavar="DIR|FILE", help="A folder for each --format; a file, such as talk.srt; or - to print."
+    ),
 ]
 Formats = Annotated[
     str | None, typer.Option("--format", metavar="LIST", help="Any of rttm,json,csv,vtt,srt,audacity,textgrid,png.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Do again what is done, and replace any file in the way.")]
-Replace = Annotated[bool, typer.Option("--force", help="Replace the output even if lcm-stream did not write it.")]
+Replace = Annotated[bool, typer.Option("--force", help="Replace any file in the way.")]
 Mic = Annotated[str, typer.Option(metavar="DEVICE", help="A name or number from `lcm-stream devices`.")]
 
 Ingest = Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the daemon takes audio and requests.")]

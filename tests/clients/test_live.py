@@ -55,3 +55,16 @@ def test_the_recording_plays_after_a_kill(microphone, listen, tmp_path):
     with wave.open(str(kept)) as strict:
         assert strict.getnframes() / strict.getframerate() > played + 1
     assert scipy.signal.correlate(read_mono(kept), said).max() > 0.5 * np.dot(said, said)
+
+
+def test_labels_on_standard_output_leave_the_view_to_standard_error(microphone, tmp_path):
+    soundfile.write(tmp_path / "clip.wav", conversation()[: 4 * RATE], RATE)
+    with start("live", "-o", "-", env=microphone.environment, cwd=tmp_path) as live:
+        try:
+            next(line for line in live.stderr if line.startswith("Listening"))
+            microphone.play(tmp_path / "clip.wav")
+        finally:
+            live.terminate()
+        printed, shown = live.communicate(timeout=60)
+    assert {tuple(line.split()[:2]) for line in printed.splitlines()} == {("SPEAKER", "mic")}
+    assert "talk time" in shown

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,7 @@ from lcm_stream.files.results.recognising import (
 )
 
 RECORD_VERSION = 1
+STANDARD_OUTPUT = Path("-")
 _UNFINISHED = ".partial"
 _LARGEST_READ = 1 << 28
 _UNTIMED_SUFFIXES = (".txt", ".md")
@@ -36,8 +38,8 @@ class ResultFile:
 
     @property
     def is_stream(self) -> bool:
-        """Whether it is a device or a named pipe, which can be written only once."""
-        return self.path.is_char_device() or self.path.is_fifo()
+        """Whether it is standard output, a device or a named pipe, which can be written only once."""
+        return self.path == STANDARD_OUTPUT or self.path.is_char_device() or self.path.is_fifo()
 
     def unfinished(self) -> "ResultFile":
         """Return the file beside this one in which a part is kept, since a part must not pass for the whole."""
@@ -57,7 +59,9 @@ class ResultFile:
     def write(self, content: str | bytes) -> None:
         """Put the content there, whole or not at all. It can be called again as the results grow."""
         data = content.encode(errors="replace") if isinstance(content, str) else content
-        if self.is_stream:
+        if self.path == STANDARD_OUTPUT:
+            _print(data)
+        elif self.is_stream:
             write_file(self.path, data)
         elif not self._append(data):
             self._require_replaceable(data)
@@ -147,6 +151,18 @@ class ResultFile:
         except LcmStreamError:  # A stale record would make our own file look changed.
             with suppress(OSError):
                 self._record_path().unlink()
+
+
+def _print(data: bytes) -> None:
+    """Write the bytes that a file would get, whatever the locale."""
+    try:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise  # A reader who left needs no message.
+    except OSError as error:
+        raise LcmStreamError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def _digest(data: bytes) -> str:
