@@ -14,6 +14,7 @@ from lcm_stream.timeline import Timeline, to_annotation
 if TYPE_CHECKING:
     from lcm_stream.engine.offline.diarize import diarize
     from lcm_stream.engine.stream.diarizer import Diarizer
+    from lcm_stream.files.transcripts.streaming import Word, WordLabeller
 
 __all__ = [
     "Diarizer",
@@ -31,11 +32,18 @@ __all__ = [
     "Status",
     "Timeline",
     "Turn",
+    "Word",
+    "WordLabeller",
     "diarize",
     "to_annotation",
 ]
 
-_NEED_NUMPY = {"Diarizer": "engine.stream.diarizer", "diarize": "engine.offline.diarize"}
+_NEED_NUMPY = {
+    "Diarizer": "engine.stream.diarizer",
+    "diarize": "engine.offline.diarize",
+    "Word": "files.transcripts.streaming",
+    "WordLabeller": "files.transcripts.streaming",
+}
 
 
 def __getattr__(name: str) -> Any:

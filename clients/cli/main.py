@@ -16,7 +16,7 @@ from lcm_stream.errors import LcmStreamError
 # Each is a module of this package with a `command`: a function, or a Typer of subcommands.
 GROUPS = {
     "Listen live": ("demo", "live", "web", "devices"),
-    "Work on recordings": ("diarize", "replay", "attach", "split", "convert", "score"),
+    "Work on recordings": ("transcribe", "diarize", "replay", "attach", "split", "convert", "score"),
     "Know people by voice": ("enroll", "voices", "name", "verify"),
     "Run a daemon": ("serve", "send", "watch", "status", "streams", "keys"),
     "Models": ("models", "train"),

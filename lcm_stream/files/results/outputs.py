@@ -1,7 +1,7 @@
 """One recording's results, and the files that they go into."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,17 +39,20 @@ def output_at(path: Path, kind: Format | None, force: bool, names: Sequence[str]
 
 
 def save(outputs: Sequence[Output], results: Results, rescue: bool = False) -> None:
-    """Write each output that can be written, then raise for the first that could not.
+    write_each(((output.file, output.render(results)) for output in outputs), rescue)
+
+
+def write_each(contents: Iterable[tuple[ResultFile, str | bytes]], rescue: bool = False) -> None:
+    """Write each file that can be written, then raise for the first that could not.
 
     With `rescue`, such a one is put elsewhere, and the error says where.
     """
     failures = []
-    for output in outputs:
-        content = output.render(results)
+    for file, content in contents:
         try:
-            output.file.write(content)
+            file.write(content)
         except LcmStreamError as error:
-            copy = _rescued(output.file.path.name, content) if rescue else None
+            copy = _rescued(file.path.name, content) if rescue else None
             failures.append(LcmStreamError(f"{error}; the result is kept in {copy}", error.code) if copy else error)
     if failures:
         raise failures[0]

@@ -8,7 +8,7 @@ from lcm_stream.events import Turn
 from lcm_stream.scoring.intervals import Indices, Speech, Times, as_arrays, overlapping_pairs
 from lcm_stream.timeline import Span, label_of
 
-_REACH = 2.0  # Text in a pause goes to the nearest turn, if that is within this many seconds.
+REACH = 2.0  # Text in a pause goes to the nearest turn, if that is within this many seconds.
 _LEAST_SECONDS = 1e-3
 _NOBODY = -1
 
@@ -45,4 +45,4 @@ def _nearest(starts: Times, ends: Times, speech: Speech) -> Indices:
     earlier = by_end[np.maximum(np.searchsorted(speech.ends[by_end], starts, "right") - 1, 0)]
     later = by_start[np.minimum(np.searchsorted(speech.starts[by_start], ends), len(by_start) - 1)]
     gaps = [np.maximum(starts - speech.ends[turn], speech.starts[turn] - ends) for turn in (earlier, later)]
-    return np.where(np.minimum(*gaps) <= _REACH, speech.owners[np.where(gaps[0] <= gaps[1], earlier, later)], _NOBODY)
+    return np.where(np.minimum(*gaps) <= REACH, speech.owners[np.where(gaps[0] <= gaps[1], earlier, later)], _NOBODY)

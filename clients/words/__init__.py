@@ -1,0 +1,1 @@
+"""Speech recognition, as a client of the engine: who said what."""

@@ -1,0 +1,94 @@
+"""Who said what in a recording, with a real Whisper model."""
+
+import json
+import subprocess
+import sys
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import srt
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lcm_stream import LcmStreamError, Turn
+from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
+from lcm_stream.clients.words.whisper import Whisper
+from tests.support.audio import RATE, conversation
+from tests.support.processes import cli, refused
+from tests.support.words import TINY_EN, WHISPER, share_with_the_right_speaker, words_in
+
+
+@pytest.fixture(scope="module")
+def whisper():
+    return Whisper(str(TINY_EN), None, threads=1, beam_size=1)
+
+
+def test_the_conversation_from_a_pipe_into_several_formats(talk_file, tmp_path):
+    outputs = ("-o", "talk.json", "-o", "talk.srt", "-o", "-")
+    printed = cli("transcribe", "-", *WHISPER, *outputs, input=talk_file.read_bytes(), cwd=tmp_path).stdout.decode()
+    words = words_in(json.loads((tmp_path / "talk.json").read_text()))
+    assert 100 < len(words) < 120
+    assert share_with_the_right_speaker(words) >= 0.95
+    assert printed.startswith("S1: Good morning")
+    shed = next(cue for cue in srt.parse((tmp_path / "talk.srt").read_text()) if "shed" in cue.content)
+    assert 21.5 < shed.start.total_seconds() < shed.end.total_seconds() < 27.5
+
+
+def test_silence_and_noise_give_no_words_even_if_taken_for_speech(whisper):
+    noise = np.random.default_rng(0).normal(0, 0.01, 3 * RATE).astype(np.float32)
+    assert whisper.recognise([Utterance(0, 0 * noise), Utterance(5, noise)]) == []
+
+
+def test_faint_utterances_heard_together_keep_their_own_times(whisper):
+    audio = conversation() * np.float32(1e-3)
+    cues = whisper.recognise([Utterance(100, audio[13 * RATE : 15 * RATE + 10000]), Utterance(500, audio[32 * RATE :])])
+    starts = {word.text.strip(" ,.?"): word.start for cue in cues for word in cue.words}
+    assert 100 < starts["pity"] < 101.5
+    assert 503 < starts["week"] < 504.5
+
+
+def test_mistakes_get_one_line_and_cost_no_file(talk_file, tmp_path):
+    (notes := tmp_path / "notes.txt").write_text("Mine")
+    assert "--force" in refused("transcribe", talk_file, *WHISPER, "-o", notes)
+    assert notes.read_text() == "Mine"
+    for model, language, cause in [(tmp_path, None, "model.bin"), ("tinny", None, "tiny"), (TINY_EN, "de", "has en")]:
+        with pytest.raises(LcmStreamError, match=cause):
+            Whisper(str(model), language, 1, 1)
+
+
+def test_the_example(tmp_path):
+    soundfile.write(tmp_path / "clip.wav", conversation()[: 13 * RATE], RATE)
+    example = Path(__file__).parents[2] / "examples" / "words_with_speakers.py"
+    lines = subprocess.check_output([sys.executable, example, tmp_path / "clip.wav", TINY_EN], text=True).splitlines()
+    speakers = {line.split()[3].strip(",."): line.split()[2] for line in lines}
+    assert speakers["morning"] == speakers["garden"] != speakers["tomatoes"]
+
+
+def cut_live(turns, seconds, longest=12.0):
+    """Each sample's value is its number."""
+    cutter, utterances = UtteranceCutter(0.3, longest), []
+    for block in range(2 * seconds):
+        cutter.push(np.arange(block * RATE // 2, (block + 1) * RATE // 2, dtype=np.float32))
+        utterances += cutter.cut(turns, cutter.end, cutter.end - 4, ended=block == 2 * seconds - 1)
+        assert cutter.end - cutter.start < longest + 6
+    return utterances
+
+
+def test_cuts_fall_at_pauses_and_turns_but_not_at_an_interjection():
+    turns = [Turn(10, 13, "S1"), Turn(14, 18, "S1"), Turn(15, 15.5, "S2"), Turn(18, 21, "S2")]
+    edges = [time for each in cut_live(turns, 40) for time in (each.start, each.start + each.seconds)]
+    assert edges == pytest.approx([10, 13, 14, 18, 18, 21], abs=0.31)
+
+
+@given(st.lists(st.tuples(st.integers(0, 400), st.integers(5, 200), st.sampled_from(["S1", "S2"])), max_size=8))
+def test_all_speech_is_cut_once_with_its_true_time(spans):
+    turns = [Turn(start / 10, (start + length) / 10, speaker) for start, length, speaker in sorted(spans)]
+    utterances = cut_live(turns, 60)
+    assert all(each.samples[0] == round(each.start * RATE) and each.seconds <= 12.001 for each in utterances)
+    assert all(one.samples[-1] < other.samples[0] for one, other in pairwise(utterances))
+    for turn in turns:
+        covered = sum(max(0, min(turn.end, u.start + u.seconds) - max(turn.start, u.start)) for u in utterances)
+        assert covered > turn.end - turn.start - 0.21
