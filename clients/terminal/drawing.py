@@ -1,12 +1,13 @@
 """Draws one stream: who is speaking, the level, and a row of timeline a person."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from lcm_stream.clients.board import StreamState
 from lcm_stream.clients.terminal.text import clock, printable, who
+from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.events import Turn
 
 _COLOURS = ("dodger_blue1", "dark_orange", "green3", "orchid", "gold3", "dark_turquoise", "indian_red1", "slate_blue1")
@@ -62,6 +63,12 @@ def _draw_stream(state: StreamState, width: int, height: int, ascii_only: bool) 
     lines.append(Text(" " * _NAME_CELLS + visible[visible.find("|") :].rjust(len(visible)), "dim"))
     lines.append(Text(" " * _NAME_CELLS + f"{final_mark} final  {provisional_mark} provisional", "dim"))
     return [*lines, Text(printable(state.hint), "yellow")] if state.hint else lines
+
+
+def draw_words(state: StreamState | None, heard: HeardWords) -> Iterator[Text]:
+    for first, speaker, text in heard.lines():
+        colour = _colour(state, first.speaker) if state and first.speaker else ""
+        yield Text.assemble((f"{clock(first.start)} ", "dim"), (f"{speaker}:", f"bold {colour}"), f" {text}")
 
 
 def _who_fits(state: StreamState, talk: dict[str, float], rows: int) -> dict[str, float]:

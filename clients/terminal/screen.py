@@ -7,10 +7,11 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from lcm_stream.clients.terminal.drawing import draw_streams
+from lcm_stream.clients.terminal.drawing import draw_streams, draw_words
 from lcm_stream.clients.terminal.keyboard import Keyboard
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.clients.terminal.views import BoardView, Namer
+from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
 
@@ -28,9 +29,16 @@ class Screen(BoardView):
         self._live = Live(console=self._console, auto_refresh=False, vertical_overflow="crop")
         self._live.start()
         self._next_frame = 0.0
+        self._backlog: list[Text] = []
 
     def add(self, event: Event) -> None:
         self.board.add(event)
+
+    def add_words(self, heard: HeardWords) -> None:
+        """Print them above the view, where they scroll and can be read back."""
+        for line in draw_words(self.board.streams.get(heard.stream), heard):
+            self._console.print(line)
+        self._backlog = [Text(heard.backlog_note, "yellow" if heard.is_behind else "dim")] if heard.backlog >= 1 else []
 
     def refresh(self) -> None:
         if time.monotonic() >= self._next_frame:
@@ -49,8 +57,9 @@ class Screen(BoardView):
 
     def _draw(self) -> None:
         states = sorted(self.board.streams.values(), key=lambda state: state.timeline.ended)
-        lines = draw_streams(states, self._console.width, self._console.height - 3, self._console.options.ascii_only)
-        lines = lines or [Text(printable(self._title), "dim")]
+        height = self._console.height - 3 - len(self._backlog)
+        lines = draw_streams(states, self._console.width, height, self._console.options.ascii_only)
+        lines = (lines or [Text(printable(self._title), "dim")]) + self._backlog
         if self._keyboard and self.board.streams:
             lines += [Text(printable(self._answer), "dim"), Text(f"> {self._keyboard.typed}")]
         for line in lines:

@@ -1,9 +1,11 @@
 """The two plain ways to show events: JSON Lines, and a line a turn."""
 
+import time
 from collections.abc import Callable
 
 from lcm_stream.clients.board import Board, StreamState, notice_of
 from lcm_stream.clients.terminal.text import clock, printable, turn_line, who
+from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.events import End, Event, Final, Speaker, Turn
 from lcm_stream.timeline import JoinedTurns
 from lcm_stream.wire.encoding import event_json
@@ -12,6 +14,7 @@ from lcm_stream.wire.encoding import event_json
 Namer = Callable[[str, str, str, bool], None]
 
 _LONGEST_LINE = 10.0  # Seconds: a longer turn is printed in pieces, so that lines keep coming.
+_BACKLOG_NOTE_SECONDS = 10.0
 
 
 class View:
@@ -19,6 +22,10 @@ class View:
 
     def add(self, event: Event) -> None:
         print(event_json(event), flush=True)
+
+    def add_words(self, heard: HeardWords) -> None:
+        if heard.words:
+            print(heard.json(), flush=True)
 
     def refresh(self) -> None:
         pass
@@ -43,6 +50,7 @@ class Lines(BoardView):
         super().__init__()
         self._open: dict[str, list[Turn]] = {}
         self._hints: dict[str, str | None] = {}
+        self._next_backlog_note = 0.0
 
     def add(self, event: Event) -> None:
         state = self.board.add(event)
@@ -57,6 +65,13 @@ class Lines(BoardView):
         if (hint := notice_of(event) or state.hint) and hint != self._hints.get(event.stream):
             self._remark(event.stream, hint)
         self._hints[event.stream] = hint
+
+    def add_words(self, heard: HeardWords) -> None:
+        for first, speaker, text in heard.lines():
+            self._remark(heard.stream, f"{clock(first.start)} {speaker}: {text}")
+        if heard.is_behind and time.monotonic() >= self._next_backlog_note:
+            self._next_backlog_note = time.monotonic() + _BACKLOG_NOTE_SECONDS
+            self._remark(heard.stream, heard.backlog_note)
 
     def close(self) -> None:
         for stream, turns in self._open.items():

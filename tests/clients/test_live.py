@@ -1,5 +1,7 @@
 """What `live` keeps of a virtual microphone's sound."""
 
+import json
+import signal
 import tempfile
 import wave
 from pathlib import Path
@@ -13,6 +15,7 @@ from lcm_stream.files.audio.reading import read_mono
 from tests.support.audio import RATE, conversation
 from tests.support.processes import start, wait_for
 from tests.support.pulse import VirtualMicrophone
+from tests.support.words import WHISPER, share_with_the_right_speaker, words_in
 
 
 @pytest.fixture
@@ -68,3 +71,18 @@ def test_labels_on_standard_output_leave_the_view_to_standard_error(microphone, 
         printed, shown = live.communicate(timeout=60)
     assert {tuple(line.split()[:2]) for line in printed.splitlines()} == {("SPEAKER", "mic")}
     assert "talk time" in shown
+
+
+def test_live_words_go_to_their_speakers_and_reach_the_disk_meanwhile(microphone, listen, talk_file, tmp_path):
+    live = listen(*WHISPER, "--transcript", kept := tmp_path / "words.json")
+    microphone.play(talk_file)
+    wait_for(lambda: kept.exists() and "garden" in kept.read_text(), 120)
+    live.send_signal(signal.SIGINT)
+    assert live.wait(200) == 0
+    lines = map(json.loads, (tmp_path / "log").read_text().splitlines())
+    shown = [(word["text"], word.get("speaker")) for line in lines for word in line.get("words", [])]
+    saved = words_in(json.loads(kept.read_text()))
+    assert [text for text, _ in shown] == [text for text, _ in saved]
+    assert 100 < len(saved) < 120
+    assert share_with_the_right_speaker(saved) >= 0.95
+    assert share_with_the_right_speaker(shown) >= 0.95

@@ -18,14 +18,14 @@ from tests.support.processes import COMMAND, cli, wait_for
 
 
 class Terminal:
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, environment=os.environ):
         self.screen = pyte.Screen(110, 30)
         self._stream = pyte.ByteStream(self.screen)
         self._ours, theirs = pty.openpty()
-        environment = os.environ | {"TERM": "xterm-256color", "COLUMNS": "110", "LINES": "30", "PYTHONUTF8": "1"}
+        environment = environment | {"TERM": "xterm-256color", "COLUMNS": "110", "LINES": "30", "PYTHONUTF8": "1"}
         environment.pop("NO_COLOR", None)
         self.process = subprocess.Popen(
-            [*COMMAND, *arguments], env=environment, preexec_fn=lambda: os.login_tty(theirs)
+            [*COMMAND, *map(str, arguments)], env=environment, preexec_fn=lambda: os.login_tty(theirs)
         )
 
     def type(self, keys):

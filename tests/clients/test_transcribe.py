@@ -1,6 +1,7 @@
 """Who said what in a recording, with a real Whisper model."""
 
 import json
+import re
 import subprocess
 import sys
 from itertools import pairwise
@@ -13,11 +14,14 @@ import srt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lcm_stream import LcmStreamError, Turn
+from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Turn
+from lcm_stream.clients.terminal.views import Lines
+from lcm_stream.clients.terminal.words import HeardWords
+from lcm_stream.clients.words.live import LiveTranscriber
 from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
 from lcm_stream.clients.words.whisper import Whisper
 from tests.support.audio import RATE, conversation
-from tests.support.processes import cli, refused
+from tests.support.processes import cli, refused, wait_for
 from tests.support.words import TINY_EN, WHISPER, share_with_the_right_speaker, words_in
 
 
@@ -92,3 +96,23 @@ def test_all_speech_is_cut_once_with_its_true_time(spans):
     for turn in turns:
         covered = sum(max(0, min(turn.end, u.start + u.seconds) - max(turn.start, u.start)) for u in utterances)
         assert covered > turn.end - turn.start - 0.21
+
+
+def test_a_backlog_holds_up_no_label_is_shown_and_is_bounded(whisper, monkeypatch, capsys):
+    monkeypatch.setattr("lcm_stream.clients.words.live.MAX_BACKLOG", 25)
+    transcriber, diarizer = LiveTranscriber(whisper), Diarizer(RATE)  # Its thread is not started yet.
+    with pytest.warns(LcmStreamWarning, match="too far behind"):
+        for chunk in np.array_split(conversation()[:, None], 70):
+            transcriber.push(chunk, RATE)
+            transcriber.add_events(diarizer.push(chunk))
+        transcriber.add_events(diarizer.flush())
+    assert 15 < transcriber.backlog <= 25
+    with transcriber:
+        Lines().add_words(HeardWords("mic", 37, transcriber.backlog, []))
+        wait_for(lambda: not transcriber.backlog, 120)
+    Lines().add_words(HeardWords("mic", 37, 0, transcriber.new_words()))
+    note, *_, last = capsys.readouterr().out.splitlines()
+    assert note.endswith("s of speech wait to be recognised")
+    assert re.fullmatch(r"# mic: 0:3\d S\d: .*next week\.?", last)
+    with pytest.raises(LcmStreamError, match=r"lacks 1\d s"):
+        transcriber.raise_if_incomplete()

@@ -39,6 +39,11 @@ class RunningResults:
                 self.has_speech |= isinstance(event, Final) and bool(event.turns)
                 self.version += self.has_speech and isinstance(event, Final | Speaker)
 
+    def note_change(self) -> None:
+        """Ask for a save, since something else that the outputs hold has changed."""
+        with self._lock:
+            self.version += self.has_speech
+
     def results(self) -> Results:
         """The final labels stand in for revised ones until the stream's end."""
         with self._lock:

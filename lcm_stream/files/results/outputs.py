@@ -1,7 +1,7 @@
 """One recording's results, and the files that they go into."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,8 @@ from lcm_stream.errors import LcmStreamError, require_extra
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.writers import Format
 from lcm_stream.files.results.result_file import ResultFile
+from lcm_stream.files.transcripts.transcript import Transcript
+from lcm_stream.files.transcripts.writing import writer_for
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,13 @@ def output_at(path: Path, kind: Format | None, force: bool, names: Sequence[str]
     if kind and kind.suffix == ".png":
         require_extra("plot", "matplotlib")
     return Output(ResultFile(path, "labels" if kind else "events", force, names), kind)
+
+
+def transcript_at(path: Path, transcribe: Callable[[Labels], Transcript], force: bool, names: Sequence[str]) -> Output:
+    """Return an output that holds what `transcribe` makes of the labels."""
+    render = writer_for(path)
+    kind = Format(path.suffix, lambda labels: render(transcribe(labels)))
+    return Output(ResultFile(path, "transcript", force, names), kind)
 
 
 def save(outputs: Sequence[Output], results: Results, rescue: bool = False) -> None:
