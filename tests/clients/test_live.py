@@ -15,6 +15,7 @@ from lcm_stream.files.audio.reading import read_mono
 from tests.support.audio import RATE, conversation
 from tests.support.processes import start, wait_for
 from tests.support.pulse import VirtualMicrophone
+from tests.support.terminal import Terminal
 from tests.support.words import WHISPER, share_with_the_right_speaker, words_in
 
 
@@ -86,3 +87,21 @@ def test_live_words_go_to_their_speakers_and_reach_the_disk_meanwhile(microphone
     assert 100 < len(saved) < 120
     assert share_with_the_right_speaker(saved) >= 0.95
     assert share_with_the_right_speaker(shown) >= 0.95
+
+
+def test_words_on_a_terminal_and_in_a_file_of_their_own_after_a_kill(microphone, tmp_path, monkeypatch):
+    soundfile.write(tmp_path / "clip.wav", conversation()[: int(6.5 * RATE)], RATE)
+    monkeypatch.chdir(tmp_path)
+    terminal = Terminal("live", *WHISPER, environment=microphone.environment)
+    try:
+        terminal.row("Speaking now")
+        microphone.play(tmp_path / "clip.wav")
+        assert terminal.row("S1: Good morning") < terminal.row("Speaking now")
+        terminal.type("S1 Ann\r")
+        terminal.row("S1 is Ann")
+        wait_for(lambda: any("Ann: Good morning" in path.read_text() for path in tmp_path.glob("transcript-*.txt")))
+    finally:
+        terminal.process.kill()
+        terminal.process.wait()
+    (kept,) = tmp_path.glob("transcript-*.txt")
+    assert kept.read_text().startswith("Ann: Good morning")
