@@ -92,8 +92,10 @@ def command(
             listener.finish(view)
         keeper.finish(running.results())
     microphone.raise_if_failed()
-    for part in filter(None, (recorder, transcriber)):
-        part.raise_if_incomplete()
+    if recorder:
+        recorder.raise_if_incomplete()
+    if transcriber:
+        transcriber.raise_if_incomplete()
     output.raise_unless_closed()
     if output.failure and not interrupted.is_set():
         raise typer.Exit(1)
