@@ -1,3 +1,5 @@
+import { address } from "./address.js";
+
 // Streams the browser's microphone to the server. Returns a function that stops it.
 export async function startMicrophone(stream, onStop) {
   // The browser's own processing changes voices from moment to moment, which makes them harder to tell apart.
@@ -8,8 +10,7 @@ export async function startMicrophone(stream, onStop) {
   const capture = new AudioWorkletNode(context, "capture", { channelCount: 1, channelCountMode: "explicit" });
   context.createMediaStreamSource(device).connect(capture).connect(context.destination);
 
-  const query = new URLSearchParams({ stream, rate: context.sampleRate });
-  const link = new WebSocket(`ws://${location.host}/microphone?${query}`);
+  const link = new WebSocket(address("microphone", { stream, rate: context.sampleRate }).replace("http", "ws"));
   let problem = "The connection to the page's server was lost.";
   const stop = (reason = null) => {
     problem = reason;

@@ -1,9 +1,11 @@
 // Asks the server what to show, a few times a second. It keeps nothing itself, so a reload loses nothing.
+import { address } from "./address.js";
 import { startMicrophone } from "./microphone.js";
 
 const COLOURS = ["#1f77d4", "#f07f13", "#2ca05a", "#c653c6", "#c9a000", "#12a5b0", "#e0524d", "#7b68ee"];
 const TICK_SECONDS = [1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 14400];
 const UNREACHABLE = "This page's server is not answering. Is `lcm-stream web` running?";
+const NO_TOKEN = "This server needs its token: add ?token=TOKEN to the address.";
 
 const byId = (id) => document.getElementById(id);
 const rows = new Map();
@@ -36,7 +38,7 @@ async function sendName(stream, speaker, input, save) {
   const body = JSON.stringify({ stream, speaker, name: input.value.trim(), save });
   input.dataset.sending = "yes";
   input.blur();
-  const response = await fetch("name", { method: "POST", body }).catch(() => null);
+  const response = await fetch(address("name"), { method: "POST", body }).catch(() => null);
   say("message", !response ? UNREACHABLE : response.ok ? save && "The voice is saved." : await response.text());
   setTimeout(() => delete input.dataset.sending, 500);
 }
@@ -85,7 +87,7 @@ function drawStream(stream) {
   if (byId("now").textContent !== now) byId("now").textContent = now;
   Object.assign(byId("level"), { value: stream.level, hidden: stream.ended });
   byId("clock").textContent = clock(stream.heard);
-  byId("download").href = `download?${new URLSearchParams({ stream: stream.name, format: byId("format").value })}`;
+  byId("download").href = address("download", { stream: stream.name, format: byId("format").value });
   say("hint", stream.hint);
   drawAxis(stream);
 
@@ -114,7 +116,9 @@ function drawListing({ streams, stream }) {
 async function refresh() {
   const query = new URLSearchParams(location.hash.slice(1));
   query.set("span", byId("span").value);
-  const view = await fetch(`view?${query}`).then((response) => response.json()).catch(() => null);
+  const response = await fetch(address("view", query)).catch(() => null);
+  if (response?.status === 401) return say("message", NO_TOKEN);
+  const view = await response?.json().catch(() => null);
   setTimeout(refresh, 250);
   if (!view) return say("message", UNREACHABLE);
   if (byId("message").textContent === UNREACHABLE) say("message", null);
