@@ -49,6 +49,8 @@ class LiveTranscriber:
             self._is_closing = True
             self._changed.notify()
         self._thread.join()
+        if left := self.backlog:
+            warn(f"the last {left:.0f} s of speech were not recognised, and are not in the transcript")
 
     @property
     def backlog(self) -> float:

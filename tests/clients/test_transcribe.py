@@ -43,7 +43,7 @@ def test_the_conversation_from_a_pipe_into_several_formats(talk_file, tmp_path):
 
 def test_silence_and_noise_give_no_words_even_if_taken_for_speech(whisper):
     noise = np.random.default_rng(0).normal(0, 0.01, 3 * RATE).astype(np.float32)
-    assert whisper.recognise([Utterance(0, 0 * noise), Utterance(5, noise)]) == []
+    assert [whisper.recognise([Utterance(0, sound)]) for sound in (0 * noise, noise)] == [[], []]
 
 
 def test_faint_utterances_heard_together_keep_their_own_times(whisper):
@@ -116,3 +116,11 @@ def test_a_backlog_holds_up_no_label_is_shown_and_is_bounded(whisper, monkeypatc
     assert re.fullmatch(r"# mic: 0:3\d S\d: .*next week\.?", last)
     with pytest.raises(LcmStreamError, match=r"lacks 1\d s"):
         transcriber.raise_if_incomplete()
+
+
+def test_stopping_with_a_backlog_says_what_is_lost(whisper):
+    transcriber, diarizer = LiveTranscriber(whisper), Diarizer(RATE)
+    transcriber.push(conversation()[:, None], RATE)
+    transcriber.add_events(diarizer.push(conversation()) + diarizer.flush())
+    with pytest.warns(LcmStreamWarning, match="not in the transcript"), transcriber:
+        pass  # The speech is more than the one window that Whisper can have begun.
