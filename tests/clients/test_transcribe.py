@@ -42,8 +42,10 @@ def test_the_conversation_from_a_pipe_into_several_formats(talk_file, tmp_path):
 
 
 def test_silence_and_noise_give_no_words_even_if_taken_for_speech(whisper):
-    noise = np.random.default_rng(0).normal(0, 0.01, 3 * RATE).astype(np.float32)
-    assert [whisper.recognise([Utterance(0, sound)]) for sound in (0 * noise, noise)] == [[], []]
+    noise = np.random.default_rng(0).normal(0, 0.01, (2, 3 * RATE))[1].astype(np.float32)
+    swell = np.sin(np.linspace(0, 2 * np.pi, len(noise))) ** 2
+    breath = (np.convolve(noise, np.ones(8), "same") * swell).astype(np.float32)  # Whisper alone writes "Uhhhhh".
+    assert [whisper.recognise([Utterance(0, sound)]) for sound in (0 * noise, noise, breath)] == [[], [], []]
 
 
 def test_faint_utterances_heard_together_keep_their_own_times(whisper):
