@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import fcntl
+import signal
 
 import pytest
 import soundfile
@@ -14,6 +15,10 @@ pytest.register_assert_rewrite("tests.support")
 from benchmarks.data import DATA
 from tests.support.audio import RATE, conversation, run
 from tests.support.processes import Daemon, cli
+
+# Under nohup, or in a background job, these are ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -67,7 +67,7 @@ def free_port():
 class Daemon:
     def __init__(self, *arguments, command=COMMAND, ingest=ANY_PORT, publish=ANY_PORT, **options):
         self._command, self._arguments, self._options = command, list(map(str, arguments)), options
-        self.ingest, self.publish = ingest, publish
+        self.ingest, self.publish, self._senders = ingest, publish, []
         self.start()
 
     def __enter__(self):
@@ -104,7 +104,9 @@ class Daemon:
         return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in str(child.cmdline())]
 
     def sender(self, stream, rate=RATE, channels=1, **options):
-        return Sender(stream, rate, channels, ingest=self.ingest, **options)
+        # One that is collected as garbage drops whatever it has not yet put on the wire.
+        self._senders.append(Sender(stream, rate, channels, ingest=self.ingest, **options))
+        return self._senders[-1]
 
     def subscriber(self, stream=None, **options):
         return Subscriber(self.publish, stream, **options)
