@@ -2,10 +2,12 @@
 
 from lcm_stream.events import Turn
 
+_HARMLESS = "\u00a0\u202f\u3000\u200c\u200d"  # Spaces, and the joiners that some scripts and emoji need.
+
 
 def printable(text: str) -> str:
     """Spell out whatever a terminal would obey rather than show."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return "".join(letter if letter.isprintable() or letter in _HARMLESS else ascii(letter)[1:-1] for letter in text)
 
 
 def clock(seconds: float) -> str:

@@ -7,6 +7,7 @@ import soundfile
 from lcm_stream import Final, Provisional, Speaker, Turn
 from lcm_stream.clients.board import StreamState
 from lcm_stream.clients.terminal.drawing import draw_streams
+from lcm_stream.clients.terminal.text import printable
 from tests.support.audio import RATE, conversation
 from tests.support.processes import cli
 from tests.support.terminal import Terminal
@@ -77,3 +78,8 @@ def test_send_shows_its_progress(daemon, tmp_path):
     sending = Terminal("send", tmp_path / "clip.flac", "--ingest", daemon.ingest, "--speed", "0")
     sending.row("sent 0:03 of 0:03 (100%)")
     assert sending.process.wait(60) == 0
+
+
+def test_wide_spaces_and_joiners_are_shown_and_controls_spelled_out():
+    assert printable("Ann\u00a0Lee 👩\u200d💻") == "Ann\u00a0Lee 👩\u200d💻"
+    assert printable("\x1b[2J\u202e") == "\\x1b[2J\\u202e"
