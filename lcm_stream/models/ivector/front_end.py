@@ -12,11 +12,11 @@ from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
 from lcm_stream.models.speech.cues import DETECTOR_STRIDE
 from lcm_stream.models.speech.entropy import EntropyDetector
 from lcm_stream.models.speech.learned import LearnedDetector
+from lcm_stream.models.speech.weights import NO_WEIGHT, speech_weights
 
 # From features, and each frame's weight in seconds as (segment, frame), to a row of statistics a segment.
 Summarise = Callable[[Floats, Floats], Floats]
 
-_NO_WEIGHT, _FULL_WEIGHT = 0.3, 0.7  # Chances of speech.
 _SHORT_SPEECH = 1.3  # Seconds, at which a vector is as much noise as voice.
 
 
@@ -41,7 +41,7 @@ class IvectorFrontEnd(FrontEnd):
         rows = (np.arange(BLOCK_FRAMES) // stride).reshape(BLOCK_SEGMENTS, -1)
         members, frames = np.array([np.unique(own, return_counts=True) for own in rows]).transpose(1, 0, 2)
         self._members = members.ravel()
-        self._seconds = (frames / FRAMES_PER_SECOND / (_FULL_WEIGHT - _NO_WEIGHT)).astype(np.float32)
+        self._seconds = (frames / FRAMES_PER_SECOND).astype(np.float32)
         self._their_frames = (members - DELTA_REACH) * stride - BLOCK_FRAMES
         self._silence = summarise(np.zeros((members.size, features.shape.width), np.float32), 0 * self._seconds)
 
@@ -51,7 +51,7 @@ class IvectorFrontEnd(FrontEnd):
         spectra, spacing = power_spectra(samples, self._stride), DETECTOR_STRIDE // self._stride
         speech = self._detector.push(spectra[spacing - 1 :: spacing])
         chances = speech[self._their_frames]
-        if np.maximum.reduce(chances, None) <= _NO_WEIGHT:
+        if np.maximum.reduce(chances, None) <= NO_WEIGHT:
             self._statics = self._statics[:0]
             return Observation(self._silence, speech)
 
@@ -59,5 +59,5 @@ class IvectorFrontEnd(FrontEnd):
         before = self._statics if len(self._statics) else statics[[0] * 2 * DELTA_REACH]
         self._statics = statics[-2 * DELTA_REACH :]
         features = self._features.with_deltas(np.concatenate([before, statics])).take(self._members, axis=0)
-        weights = np.minimum(np.maximum(chances - _NO_WEIGHT, 0), _FULL_WEIGHT - _NO_WEIGHT) * self._seconds
+        weights = speech_weights(chances) * self._seconds
         return Observation(self._summarise(features, weights), speech)

@@ -6,6 +6,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
 from lcm_stream.base.state import Stateful
 from lcm_stream.models.features.plp import SILENCE
+from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
 from lcm_stream.models.speech.cues import DETECTOR_STRIDE
 
 _BINS = slice(4, 112)  # 125 Hz to 3.5 kHz.
@@ -41,3 +42,18 @@ class EntropyDetector(Stateful):
         self._scores = scores[-len(self._scores) :]
         smooth = np.convolve(np.pad(scores, 4, "edge"), _SMOOTHING, "valid")[len(_SMOOTHING) :]
         return (0.5 + 0.5 * np.tanh(smooth)).astype(np.float32)
+
+
+class EntropyListener(Stateful):
+    """The same detector on blocks of samples, for a front end that has other spectra."""
+
+    STATE = ("_overhang", "_detector")
+
+    def __init__(self) -> None:
+        self._overhang: Floats = np.zeros(OVERHANG, np.float32)
+        self._detector = EntropyDetector()
+
+    def push(self, block: Floats) -> Floats:
+        samples = np.concatenate([self._overhang, block])
+        self._overhang = samples[-OVERHANG:]
+        return self._detector.push(power_spectra(samples, DETECTOR_STRIDE))

@@ -1,0 +1,43 @@
+"""The network's input: log mel energies every 25 ms, relative to the loudest recent sound."""
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, mel_filters
+
+HOP = 400
+OVERHANG = FFT_SIZE - HOP
+BANDS = 80
+SILENT_PEAK = -55.0  # In nepers of power, as all peaks are.
+
+_PEAK_DECAY = 0.023  # For each spectrum, which makes 4 dB a second.
+_FLOOR = 1e-6
+_WINDOW = np.hanning(FFT_SIZE + 1)[:-1].astype(np.float32)  # The periodic form keeps a DC offset out of every band.
+HERTZ = np.arange(BINS, dtype=np.float32) * (SAMPLE_RATE / FFT_SIZE)
+_FILTERS = mel_filters(BANDS) * (0.02 + HERTZ**2 / (HERTZ**2 + 1500.0**2))[:, None]  # Rumble must not set the peak.
+
+
+def power_spectra(samples: Floats) -> Floats:
+    """Return (spectrum, BINS), with one spectrum for every HOP samples that follow the first OVERHANG."""
+    samples = np.ascontiguousarray(samples, np.float32)
+    frames = np.ndarray(((len(samples) - OVERHANG) // HOP, FFT_SIZE), np.float32, samples, 0, (4 * HOP, 4))
+    parts = np.fft.rfft(frames * _WINDOW, norm="ortho").view(np.float32)
+    parts *= parts
+    return parts[:, ::2] + parts[:, 1::2]
+
+
+def mel_energies(spectra: Floats) -> Floats:
+    return spectra @ _FILTERS
+
+
+def log_levels(energies: Floats) -> Floats:
+    """Return the log of each spectrum's mean energy."""
+    return np.log(np.add.reduce(energies, axis=1) * (1 / BANDS) + 1e-30)
+
+
+def relative_to_peak(energies: Floats, peak: float) -> tuple[Floats, float]:
+    """Return the features, (spectrum, BANDS), and the peak to go on from. The recording's gain has no effect."""
+    decay = _PEAK_DECAY * np.arange(1, len(energies) + 1, dtype=np.float32)
+    peaks = np.maximum.accumulate(np.maximum(log_levels(energies) + decay, max(peak, SILENT_PEAK))) - decay
+    return np.log(energies * np.exp(-peaks)[:, None] + _FLOOR) * (1 / 3) + 2, float(peaks[-1])
