@@ -1,0 +1,76 @@
+"""The constants that `lcm-stream tune` fits, and the content of the file that holds them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lcm_stream.errors import LcmStreamError
+
+TUNING_VERSION = 1
+
+Constants = dict[str, dict[str, float]]  # By part of a `Tuning`, and then by name.
+
+# The least and the most that each may be. lcm/tuning.py says what they mean.
+LIMITS: dict[str, dict[str, tuple[float, float]]] = {
+    "speech": {
+        "threshold": (0.01, 0.99),
+        "least_speech": (0, 2),
+        "padding": (0, 0.5),
+        "own_pause": (0, 2.5),
+        "shared_pause": (0, 2.5),
+        "open_pause": (0, 2.5),
+        "overlap_threshold": (0.01, 1),
+    },
+    "calibration": {
+        "within": (0.01, 20),
+        "context": (0.01, 20),
+        "drift": (0.001, 2),
+        "between": (0.01, 2),
+        "freedom": (1, 200),
+        "level_drift": (0, 2),
+        "noise_drift": (0, 2),
+    },
+    "estimation": {"kappa": (0.01, 1000), "mean_turn": (0, 3600), "pause_switch": (0, 0.5), "heard_switch": (0, 1)},
+    "counting": {
+        "newcomer": (-20, 20),
+        "caution": (0, 10),
+        "crowd": (0, 10),
+        "boundary_weight": (0, 10),
+        "turn_weight": (0, 10),
+        "hindsight": (-20, 20),
+    },
+    "confidence": {"bias": (-20, 20), "posterior": (-5, 5), "seconds": (-5, 5), "second_label": (0, 1)},
+}
+
+
+def checked_tuning(content: object) -> dict[str, Any]:
+    """Return the `version`, `model` and `constants` of a tuning file's content, and refuse any that is wrong."""
+    if not isinstance(content, Mapping) or not {"version", "model", "constants"} <= content.keys():
+        raise _refusal("must have a version, a model and constants, as `lcm-stream tune` writes them")
+    if content["version"] != TUNING_VERSION:
+        raise _refusal(f"has format version {content['version']!r:.20}; upgrade lcm-stream")
+    if not isinstance(content["model"], str) or len(content["model"]) > 200:
+        raise _refusal("must name its model by a fingerprint")
+    constants = {
+        part: {name: _number(part, name, value) for name, value in _known(values, LIMITS[part], part).items()}
+        for part, values in _known(content["constants"], LIMITS, "constants").items()
+    }
+    return {"version": TUNING_VERSION, "model": content["model"], "constants": constants}
+
+
+def _known(values: object, known: Mapping[str, Any], where: str) -> Mapping[str, Any]:
+    if not isinstance(values, Mapping):
+        raise _refusal(f"must have a table under {where}, not {values!r:.40}")
+    if unknown := [key for key in values if key not in known]:
+        raise _refusal(f"has {unknown[0]!r:.40} under {where}, which can hold: {', '.join(known)}")
+    return values
+
+
+def _number(part: str, name: str, value: object) -> float:
+    least, most = LIMITS[part][name]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        raise _refusal(f"must have a number from {least:g} to {most:g} for {part}.{name}, not {value!r:.40}")
+    return float(value)
+
+
+def _refusal(problem: str) -> LcmStreamError:
+    return LcmStreamError(f"the tuning {problem}", "bad_settings")
