@@ -1,16 +1,18 @@
 """What a user can choose about diarization."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from lcm_stream.base.clock import BLOCK_SECONDS
 from lcm_stream.base.limits import MAX_LATENCY, MAX_SPEAKERS, MAX_WINDOW
+from lcm_stream.base.tunable import checked_tuning
 from lcm_stream.errors import LcmStreamError
 
 LCM_METHODS = ("plda", "svm", "hybrid")
 BASELINE_METHODS = ("vb", "bic")
 DETECTORS = ("model", "entropy")
+_NEWER = ("min_speakers", "tuning")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,7 @@ class Settings:
 
     speakers: int | None = None  # In a stream this is a ceiling until everyone has spoken.
     max_speakers: int = MAX_SPEAKERS
+    min_speakers: int | None = None  # In a stream, so many are found more readily.
     latency: float = 1.0
     final_latency: float = 5.0
     method: str | None = None  # The baselines need a whole recording.
@@ -26,11 +29,14 @@ class Settings:
     score_window: float | None = None  # Its reach on each side; 0 turns it off.
     mean_turn: float | None = None  # The turn length that the HMM expects; 0 turns it off.
     detector: str = "model"
+    tuning: Mapping[str, Any] | None = field(default=None, hash=False)  # The content of a file from `lcm-stream tune`.
 
     def __post_init__(self) -> None:
         if self.speakers is not None:
             _check_number("speakers", self.speakers, 1, MAX_SPEAKERS, whole=True)
         _check_number("max_speakers", self.max_speakers, 1, MAX_SPEAKERS, whole=True)
+        if self.min_speakers is not None:
+            _check_number("min_speakers", self.min_speakers, 1, self.speaker_ceiling, whole=True)
         _check_number("latency", self.latency, BLOCK_SECONDS, MAX_LATENCY)
         _check_number("final_latency", self.final_latency, self.latency, MAX_LATENCY)
         for name, most in (("data_window", MAX_WINDOW), ("score_window", MAX_WINDOW), ("mean_turn", 3600)):
@@ -39,10 +45,17 @@ class Settings:
         if self.method is not None:
             _check_choice("method", self.method, LCM_METHODS + BASELINE_METHODS)
         _check_choice("detector", self.detector, DETECTORS)
+        if self.tuning is not None:
+            object.__setattr__(self, "tuning", checked_tuning(self.tuning))
 
     @property
     def speaker_ceiling(self) -> int:
         return self.speakers or self.max_speakers
+
+    @property
+    def speaker_floor(self) -> int:
+        """How many people are known to be there."""
+        return self.speakers or self.min_speakers or 1
 
     def require_streaming(self) -> Self:
         if self.method in BASELINE_METHODS:
@@ -50,11 +63,12 @@ class Settings:
         return self
 
     def to_map(self) -> dict[str, Any]:
-        return asdict(self)
+        """Return the settings as plain values. Newer ones are left out unless set, since older daemons refuse them."""
+        return {name: value for name, value in asdict(self).items() if value or name not in _NEWER}
 
     @classmethod
     def from_map(cls, values: Mapping[str, Any]) -> Self:
-        known = [field.name for field in fields(cls)]
+        known = [setting.name for setting in fields(cls)]
         for key in values:
             _check_choice("a setting's name", key, tuple(known))
         latency, final = values.get("latency"), values.get("final_latency")

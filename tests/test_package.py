@@ -62,7 +62,7 @@ def test_a_wheel_from_a_git_url_holds_everything_and_runs_elsewhere(tmp_path):
     [
         (
             "lcm_stream",
-            ("lcm_stream.service", "lcm_stream.clients", "zmq", "socket", "sounddevice", "rich", "typer", "torch"),
+            ("lcm_stream.service", "lcm_stream.clients", "zmq", "socket", "sounddevice", "rich", "typer"),
         ),
         ("service", ("lcm_stream.clients",)),
         ("clients", ("lcm_stream.service",)),

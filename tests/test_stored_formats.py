@@ -3,28 +3,68 @@
 import shutil
 from pathlib import Path
 
-from lcm_stream import Diarizer
+import numpy as np
+import soundfile
+
+from lcm_stream import Diarizer, diarize
+from lcm_stream.clients.cli.demo import CONVERSATION
+from lcm_stream.engine.offline.verify import voice_statistics
+from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, assert_tiles, conversation, der, run, speakers_in, turns_of, voice
-from tests.support.processes import Daemon, RawClient
+from tests.support.processes import Daemon, RawClient, cli
 
 STORED = Path(__file__).parent / "data" / "version-1"
+STORED_NEURAL = STORED.with_name("version-1-neural")
 
 
 def test_a_model():
     model = load_model(STORED / "model.npz")
     assert model.fingerprint == "ivector-87ae9d1079990940"
-    assert der(turns_of(run(conversation(), model=model))) < 75
+    as_released = [0.087, -0.394, 5.296, 0.913, -1.791, 1.064, 0.674, -1.809, 1.396, 0.052, -1.007, -0.166, -0.636]
+    statistics = voice_statistics([soundfile.read(CONVERSATION, 6 * RATE, dtype="float32")[0]], RATE, model)
+    assert np.allclose(statistics, [*as_released, 0.085, 0.04, 0.475, 5.173], atol=0.01)
 
 
-def test_a_voice():
-    assert [turn.name for turn in turns_of(run(voice("rms")[6 * RATE :], voices=STORED / "voices"))] == ["Bo"]
+def test_a_voice_names_its_person_and_changes_no_label(talk_events):
+    turns = turns_of(run(conversation(), voices=STORED / "voices"))
+    assert [turn.name for turn in turns[:4]] == [None, "Bo", None, None]
+    assert der(turns, turns_of(talk_events)) == 0
+    assert [turn.name for turn in diarize(voice("rms")[6 * RATE :], voices=STORED / "voices")] == ["Bo"]
+
+
+def test_a_folder_of_voices_takes_new_people_and_its_streams_are_restored(tmp_path, talk_file):
+    folder = shutil.copytree(STORED / "voices", tmp_path / "voices")
+    first = Diarizer(voices=folder)
+    first.push(conversation()[: 13 * RATE])
+    first.save_voice("S1", "Ann", folder)
+    stream = Diarizer(voices=folder)
+    stream.push(conversation()[: 5 * RATE])
+    restored = Diarizer.restore(stream.checkpoint())
+    events = restored.push(conversation()[5 * RATE :]) + restored.flush()
+    assert events == stream.push(conversation()[5 * RATE :]) + stream.flush()
+    assert [turn.name for turn in turns_of(events, "revised")[:4]] == ["Ann", "Bo", "Ann", None]
+    assert cli("verify", "Bo", talk_file, "--speakers", 3, "--voices", folder).stdout.startswith("yes")
+
+    first.save_voice("S2", "Bo", folder)
+    assert load_voices(folder, None)[1] is load_model()
+    assert len(list(folder.iterdir())) == 3
 
 
 def test_a_checkpoint_after_thirteen_seconds():
     diarizer = Diarizer.restore((STORED / "checkpoint").read_bytes())
+    diarizer = Diarizer.restore(diarizer.checkpoint())
     turns = turns_of(diarizer.push(conversation()[13 * RATE :]) + diarizer.flush(), "revised")
     assert der(turns) < 10
+
+
+def test_the_neural_models_voice_and_checkpoint(neural):
+    turns = turns_of(run(voice("rms")[6 * RATE :], model=neural, voices=STORED_NEURAL / "voices"))
+    assert [turn.name for turn in turns] == ["Bo"]
+    diarizer = Diarizer.restore((STORED_NEURAL / "checkpoint").read_bytes(), neural)
+    turns = turns_of(diarizer.push(conversation()[13 * RATE :]) + diarizer.flush(), "revised")
+    assert der(turns) < 10
+    assert {(turn.speaker, turn.name) for turn in turns} == {("S1", None), ("S2", "Bo"), ("S3", None)}
 
 
 def test_a_store_with_an_ended_stream_and_an_open_one(tmp_path):

@@ -94,7 +94,7 @@ def _whole(job: Job, source: AudioSource, init: str) -> Results:
     from lcm_stream.engine.offline.diarize import OfflineSystem
 
     system = OfflineSystem(job.method.settings, job.method.model, job.method.voices, init)
-    found = system.label(system.hear(source.chunks, source.sample_rate))
+    found = system.run(source.chunks, source.sample_rate)
     if found.note:
         warn(found.note)
     return Results(Labels(job.name, found.turns, found.duration))

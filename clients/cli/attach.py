@@ -48,7 +48,7 @@ def command(
             ResultFile(out, "transcript", force, names).check()
         system = OfflineSystem(engine.settings, engine.model, engine.voices)
         with open_audio(labels, fill_holes=False) as source:  # A recogniser's times count samples.
-            turns = system.label(system.hear(source.chunks, source.sample_rate)).turns
+            turns = system.run(source.chunks, source.sample_rate).turns
     attached = attach_speakers(cues, turns)
     if unlabelled := sum(cue.speaker is None for cue in attached.cues):
         warn(f"{unlabelled} of {len(attached.cues)} cues have no speaker: nobody speaks near their times")

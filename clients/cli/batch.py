@@ -37,7 +37,7 @@ def label_recordings(
     force: bool,
 ) -> None:
     model = load_model(method.model)  # So that a mistake is reported once, and before any work.
-    names = [voice.name for voice in load_voices(method.voices, model)] if method.voices else []
+    names = [voice.name for voice in load_voices(method.voices, model)[0]]
     plan = make_plan(sources, method, destinations)
     tasks = plan.tasks
     tasks[0].outputs(force, names)  # Refuses a format whose extra is missing.

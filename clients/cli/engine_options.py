@@ -9,13 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
+from lcm_stream.files.tuning import read_tuning
 from lcm_stream.settings import Settings
 
 _DEFAULTS = Settings()
 _OPTIONS: dict[str, tuple[type, str, str]] = {
     "speakers": (int, "N", "How many people speak. Found if not given."),
+    "min_speakers": (int, "N", "The fewest speakers that there are."),
     "max_speakers": (int, "N", f"The most speakers to find ({_DEFAULTS.max_speakers} if not given)."),
-    "model": (str, "NAME|PATH", "default, neural, or a model file."),
+    "model": (str, "NAME|PATH", "default, neural, plp, or a model file."),
+    "tuning": (Path, "FILE", "Constants from `lcm-stream tune`, in place of the model's own."),
     "voices": (Path, "DIR", "Name the people enrolled in this folder."),
     "latency": (float, "S", f"Seconds until a provisional label ({_DEFAULTS.latency:g} if not given)."),
     "final_latency": (float, "S", f"Seconds until a final label ({_DEFAULTS.final_latency:g} if not given)."),
@@ -49,6 +52,8 @@ def with_engine_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[
         def run(**arguments: Any) -> None:
             given = {name: value for name in names if (value := arguments.pop(name)) is not None}
             model, voices = given.pop("model", None), given.pop("voices", None)
+            if "tuning" in given:
+                given["tuning"] = read_tuning(given["tuning"])
             command(engine=EngineOptions(given, model, voices), **arguments)
 
         signature = inspect.signature(command, eval_str=True)

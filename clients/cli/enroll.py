@@ -31,7 +31,7 @@ def command(
     channel: options.Channel = None,
 ) -> None:
     """Store a voice, so that this person's turns carry their name."""
-    from lcm_stream.engine.offline.verify import voice_statistics
+    from lcm_stream.engine.offline.verify import enrolment_statistics
     from lcm_stream.engine.voices.folder import store_voice
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.models.loading import load_model
@@ -42,13 +42,14 @@ def command(
     name, loaded, parts = check_speaker_name(name), load_model(model), []
     for path in audio or []:
         with open_audio(path, channel) as source:
-            parts.append(voice_statistics(source.chunks, source.sample_rate, loaded))
+            parts.append(enrolment_statistics(source.chunks, source.sample_rate, loaded, str(path)))
     if mic:
         with Microphone(mic) as microphone:
             print(
                 f"Speak for {seconds:g} s, as you would in a meeting. Ctrl-C stops early.", file=sys.stderr, flush=True
             )
-            parts.append(voice_statistics(_record(microphone, seconds), microphone.sample_rate, loaded))
+            recorded = _record(microphone, seconds)
+            parts.append(enrolment_statistics(recorded, microphone.sample_rate, loaded, "the recording"))
     voice = store_voice(voices, name, sum(parts[1:], parts[0]), loaded)
     print(f"{printable(name)} is enrolled, with {voice.seconds:.0f} s of speech")
 

@@ -17,6 +17,7 @@ def list_() -> None:
     from lcm_stream.models.neural.cache import is_installed, neural_folder
 
     print(f"default  ready ({load_model().fingerprint})")
+    print(f"plp      ready ({load_model('plp').fingerprint})")
     try:
         state = f"ready (in {neural_folder()})" if is_installed() else "run: lcm-stream models get neural"
     except LcmStreamError as error:

@@ -52,7 +52,7 @@ Publish = Annotated[
 Key = Annotated[Path | None, typer.Option(metavar="FILE", help="Your NAME.key_secret, if the daemon uses keys.")]
 ServerKey = Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's NAME.key.")]
 Voices = Annotated[Path, typer.Option(metavar="DIR", help="The folder of enrolled voices.")]
-ModelName = Annotated[str | None, typer.Option(metavar="NAME|PATH", help="default, neural, or a model file.")]
+ModelName = Annotated[str | None, typer.Option(metavar="NAME|PATH", help="default, neural, plp, or a model file.")]
 
 
 def raw_format(text: str | None) -> "PcmFormat | None":

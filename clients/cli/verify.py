@@ -29,21 +29,21 @@ def command(
     """Say whether a voice is in a recording, by diarizing it and scoring each speaker."""
     from lcm_stream.engine.offline.diarize import OfflineSystem
     from lcm_stream.engine.offline.verify import best_match, voice_statistics
-    from lcm_stream.engine.voices.folder import load_voices
+    from lcm_stream.engine.voices.folder import space_of
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.files.labels.trials import read_trials
-    from lcm_stream.models.loading import load_model
+    from lcm_stream.lcm.voice_space import VoiceSpace
     from lcm_stream.settings import Settings
 
     if bool(trials) == bool(voice) or bool(voice) != bool(recording):
         raise LcmStreamError("give a voice and a recording, or else --trials FILE")
-    model = load_model(engine.model)
-    system = OfflineSystem(Settings.from_map({"speakers": 2} | engine.given), model)
-    enrolled = {known.name: known.takes for known in load_voices(engine.voices, model)} if engine.voices else {}
+    system = OfflineSystem(Settings.from_map({"speakers": 2} | engine.given), engine.model, engine.voices)
+    model, spaces = system.model, system.model.voice_spaces
+    enrolled = {known.name: (known.takes, spaces[space_of(known, model)]) for known in system.voices}
     folder = trials.parent if trials else Path()
 
     @cache
-    def takes_of(name: str) -> Floats:
+    def takes_of(name: str) -> tuple[Floats, VoiceSpace]:
         if name in enrolled:
             return enrolled[name]
         if engine.voices and not (folder / name).exists():
@@ -52,12 +52,12 @@ def command(
             statistics = voice_statistics(source.chunks, source.sample_rate, model)
         if statistics[-1] < 1:
             raise LcmStreamError(f"{name} has {statistics[-1]:.1f} s of speech, too little to know a voice by")
-        return statistics[None]
+        return spaces[0].take(statistics)[None], spaces[0]
 
     @cache
     def speakers_in(name: str) -> dict[str, Floats]:
         with open_audio(folder / name) as source:
-            found = system.label(system.hear(source.chunks, source.sample_rate))
+            found = system.run(source.chunks, source.sample_rate)
         if found.note:
             warn(f"{name}: {found.note}")
         return found.speakers
@@ -65,10 +65,11 @@ def command(
     if trials:
         table = csv.writer(sys.stdout, delimiter="\t", lineterminator="\n")
         for name, audio, truth in read_trials(trials):
-            score = best_match(takes_of(name), speakers_in(audio), model)[1]
+            score = best_match(*takes_of(name), speakers_in(audio))[1]
             table.writerow([printable(name), printable(audio), f"{score:.4f}", truth])
         return
-    threshold = model.tuning.naming if threshold is None else threshold
-    speaker, score = best_match(takes_of(voice), speakers_in(str(recording)), model)
+    takes, space = takes_of(voice)
+    threshold = space.threshold if threshold is None else threshold
+    speaker, score = best_match(takes, space, speakers_in(str(recording)))
     verdict = f"yes: the voice is speaker {speaker}" if score >= threshold else "no: the voice is not in the recording"
     print(f"{verdict} (score {score:.3f}, threshold {threshold:.3f})")

@@ -12,16 +12,21 @@ command = typer.Typer(help="List or delete enrolled voices.", rich_markup_mode=N
 
 @command.command("list")
 def list_(voices: options.Voices) -> None:
-    """Show each voice, its seconds of speech and its model."""
+    """Show each voice, its seconds of speech, its model and its number of takes."""
     from lcm_stream.engine.voices.folder import list_voices
 
     for voice in list_voices(voices):
-        print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(voice.model)}")
+        takes = f"{len(voice.takes)} take{'s' * (len(voice.takes) > 1)}"
+        print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(voice.model)}\t{takes}")
 
 
 @command.command()
-def delete(name: Annotated[str, typer.Argument(help="The person's name.")], voices: options.Voices) -> None:
-    """Forget a voice."""
+def delete(
+    name: Annotated[str, typer.Argument(help="The person's name.")],
+    voices: options.Voices,
+    take: Annotated[int | None, typer.Option(metavar="N", help="Remove only this take; the first is 1.")] = None,
+) -> None:
+    """Forget a voice, or one take of it."""
     from lcm_stream.engine.voices.folder import delete_voice
 
-    delete_voice(voices, name)
+    delete_voice(voices, name, take)

@@ -28,7 +28,7 @@ def label(job: dict[str, Any]) -> dict[str, Any]:
         system = OfflineSystem(Settings.from_map(job["settings"]), job["model"], job["voices"])
         raw = job["raw"] and PcmFormat(**job["raw"])
         with warnings_sent_to(warnings.append), open_audio(job["audio"], job["channel"], raw) as source:
-            found = system.label(system.hear(source.chunks, source.sample_rate))
+            found = system.run(source.chunks, source.sample_rate)
         content = format_named(job["format"]).render(Labels(job["name"], found.turns, found.duration))
     except LcmStreamError as error:
         return {"code": error.code, "message": for_client(str(error))}

@@ -31,7 +31,7 @@ def transcribe_recording(
     The audio waits in a temporary file while it is diarized, since a pipe can be read only once.
     """
     with tempfile.TemporaryFile() as spool:
-        turns = system.label(system.hear(_spooled(source, spool), source.sample_rate)).turns
+        turns = system.run(_spooled(source, spool), source.sample_rate).turns
         spool.seek(0)
         turns = sorted(turns, key=lambda turn: turn.start)
         last_end = max((turn.end for turn in turns), default=0)

@@ -1,6 +1,5 @@
-"""The growing context: what is known of each segment heard, and whose it is."""
+"""The growing context: what is known of each segment that has been heard."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,40 +9,37 @@ from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, 
 from lcm_stream.base.state import Stateful
 from lcm_stream.lcm.front_end import Observation
 from lcm_stream.lcm.loop import Segments
-from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.lcm.tuning import Estimation
 from lcm_stream.lcm.windows import data_window
 
-_PRIOR_SECONDS = 10.0  # What the model's usual distance between speakers counts for, beside the session's.
-# Frames that are surely speech add up to a sureness, which fades with each block; from _SURE_FRAMES it is enough.
-_SURE_FRAMES, _MOST_SURE, _SURENESS_DECAY = 25.0, 35.0, 0.8
-_LEAST_RATIO, _GREATEST_RATIO = 0.3, 2.5
+# Music and noise can pass for speech, but hardly ever with certainty. So the frames that are certainly speech are
+# counted, fading with each block, and from _ENOUGH_CERTAIN of them the last seconds are taken to be speech.
+_ENOUGH_CERTAIN, _MOST_CERTAIN, _FADING = 25.0, 35.0, 0.8
+_LEAST_ALONE = 0.1
 
 
 class Context(Stateful):
-    """Rows are counted from `first`, the number of segments that have been let go."""
+    """Rows are segments, counted from `first`, the number of them that have been let go."""
 
-    STATE = ("first", "length", "has_speech", "_sureness", "_distance")
+    STATE = ("first", "length", "has_speech", "_certain_frames")
 
-    def __init__(self, tuning: Tuning, width: int) -> None:
-        self.tuning = tuning
+    def __init__(self, estimation: Estimation, width: int) -> None:
+        self.estimation = estimation
         self.first = self.length = 0
-        self.has_speech, self._sureness = False, 0.0
-        self._distance = tuning.usual_distance
-        self.plda = tuning.plda  # The model's, adapted to this session.
-        shapes = {"statistics": (width,), "purity": (1,), "trust": (1,), "switch": (), "change": ()}
+        self.has_speech, self._certain_frames = False, 0.0
+        shapes = {"statistics": (width,), "purity": (1,), "certainty": (1,), "switch": (), "change": (), "sound": (3,)}
         shapes |= {"speech": (SEGMENT_FRAMES,), "overlap": (SEGMENT_FRAMES,)}
         self._rows = {name: np.zeros((64, *shape), np.float32) for name, shape in shapes.items()}
 
     @property
     def statistics(self) -> Floats:
-        """What each segment adds to its speaker."""
+        """What each segment adds to its speaker, (segment, width). It is less where two speak, or perhaps nobody."""
         return self._rows["statistics"][: self.length]
 
     @property
-    def is_surely_speech(self) -> bool:
-        """Of the last seconds. Music and noise can pass for speech, but hardly ever with certainty."""
-        return self._sureness > _SURE_FRAMES
+    def is_certainly_speech(self) -> bool:
+        """Whether the last seconds are."""
+        return self._certain_frames > _ENOUGH_CERTAIN
 
     def speech(self, start: int) -> Floats:
         return self._rows["speech"][start : self.length].ravel()
@@ -52,29 +48,38 @@ class Context(Stateful):
         return self._rows["overlap"][start : self.length].ravel()
 
     def switch(self, start: int) -> Floats:
+        """Return each segment's prior chance of beginning another speaker's turn."""
         return self._rows["switch"][start : self.length]
 
     def heard(self, start: int) -> Floats:
-        """Segments' statistics in full, overlapped ones too."""
-        statistics = self.statistics[start:]
-        return statistics / self._rows["purity"][start : self.length] if self.tuning.purity else statistics
+        """Return the segments' statistics with overlapped ones at their full weight."""
+        return self.statistics[start:] / self._rows["purity"][start : self.length]
 
     def segments(self, start: int = 0) -> Segments:
         heard = self.heard(start)
-        spoken = heard[:, -1:] * (1 / SEGMENT_SECONDS)
-        return Segments(
-            self.statistics[start:], data_window(heard, self.tuning.data_window), spoken, self.switch(start)
-        )
+        windows, spoken = data_window(heard, self.estimation.data_window), heard[:, -1:] * (1 / SEGMENT_SECONDS)
+        return Segments(self.statistics[start:], windows, spoken, self.switch(start))
 
-    def add(self, observation: Observation) -> None:
+    def sounds(self, q: Floats) -> Floats:
+        """Return the mean level and noise of each speaker's segments in dB, (speaker, 2)."""
+        rows = self._rows["sound"][: self.length] * self.statistics[:, -1:]
+        # Someone who has not spoken of late is taken to sound like everyone.
+        sums = q.T @ rows + 1e-4 * np.add.reduce(rows)
+        return sums[:, :2] / np.maximum(sums[:, 2:], 1e-9)
+
+    def add(self, observation: Observation, sound: Floats) -> None:
+        """Take a block: what the front end made of it, and its level and noise, (segment, 2)."""
         self.length += BLOCK_SEGMENTS
         if self.length > len(self._rows["statistics"]):
             self._rows = {name: _grown(rows, self.length) for name, rows in self._rows.items()}
-        statistics = observation.statistics * self._trust(observation)
+        newest = slice(self.length - BLOCK_SEGMENTS, self.length)
+        self._rows["sound"][newest, :2], self._rows["sound"][newest, 2], self._rows["purity"][newest] = sound, 1, 1
+        statistics = observation.statistics * self._certainty(observation)
         self._overwrite("speech", observation.speech.reshape(-1, SEGMENT_FRAMES))
         if observation.overlap is not None:
             overlap = observation.overlap.reshape(-1, SEGMENT_FRAMES)
-            purity = np.maximum(1 - overlap.mean(axis=1, keepdims=True), 0.1) ** self.tuning.purity
+            alone = 1 - np.add.reduce(overlap, axis=1, keepdims=True) / SEGMENT_FRAMES
+            purity = np.maximum(alone, _LEAST_ALONE) ** 3
             self._overwrite("overlap", overlap)
             self._overwrite("purity", purity)
             statistics = statistics * purity
@@ -82,16 +87,6 @@ class Context(Stateful):
             self._overwrite("change", observation.change)
         self._overwrite("statistics", statistics)
         self._expect_switches(len(observation.speech) // SEGMENT_FRAMES)
-
-    def measure_distance(self, speakers: Floats) -> None:
-        """Where people sound far apart, as on their own microphones, a newcomer must too."""
-        vectors, seconds = mean_vectors(speakers), np.maximum(speakers[:, -1], 0.1)
-        excess = np.vecdot(vectors, vectors) - self.plda.within / seconds
-        weights = np.triu(np.minimum(np.minimum.outer(seconds, seconds), 20), 1)
-        weights *= weights > 2
-        total = float((weights * (excess + excess[:, None] - 2 * vectors @ vectors.T)).sum())
-        self._distance = (total + _PRIOR_SECONDS * self.tuning.usual_distance) / (float(weights.sum()) + _PRIOR_SECONDS)
-        self._adapt()
 
     def let_go(self, count: int) -> None:
         self._rows = {name: np.roll(rows, -count, axis=0) for name, rows in self._rows.items()}
@@ -103,36 +98,28 @@ class Context(Stateful):
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
-        self._rows = {name: _grown(rows, self.length) for name, rows in state["rows"].items()}
-        self._adapt()
+        self._rows = {name: _grown(state["rows"][name], self.length) for name in self._rows}
 
-    def _trust(self, observation: Observation) -> Floats:
-        """How much each of its segments counts: next to nothing, where it is not surely speech."""
+    def _certainty(self, observation: Observation) -> Floats:
+        """Return how much each of its segments counts, (segment, 1): next to nothing unless it is certainly speech."""
         chances = observation.speech if observation.second_opinion is None else observation.second_opinion
-        self._sureness = _SURENESS_DECAY * min(self._sureness, _MOST_SURE) + float(
-            np.add.reduce(chances[-BLOCK_FRAMES:] ** 16)
-        )
-        self.has_speech |= self.is_surely_speech
-        trust = self._rows["trust"]
-        trust[self.length - BLOCK_SEGMENTS : self.length] = (
-            min(1.0, self._sureness / _SURE_FRAMES) ** self.tuning.distrust
-        )
-        return trust.take(np.arange(self.length - len(observation.statistics), self.length), axis=0, mode="clip")
+        certain = float(np.add.reduce(chances[-BLOCK_FRAMES:] ** 16))
+        self._certain_frames = _FADING * min(self._certain_frames, _MOST_CERTAIN) + certain
+        self.has_speech |= self.is_certainly_speech
+        rows = self._rows["certainty"]
+        rows[self.length - BLOCK_SEGMENTS : self.length] = min(1.0, self._certain_frames / _ENOUGH_CERTAIN) ** 2
+        return rows.take(np.arange(self.length - len(observation.statistics), self.length), axis=0, mode="clip")
 
     def _overwrite(self, name: str, latest: Floats) -> None:
         count = min(len(latest), self.length)
         self._rows[name][self.length - count : self.length] = latest[-count:]
 
     def _expect_switches(self, changed: int) -> None:
-        tuning, rows = self.tuning, slice(max(0, self.length - changed), self.length)
+        estimation, rows = self.estimation, slice(max(0, self.length - changed), self.length)
         silence = 1 - np.add.reduce(self._rows["speech"][rows], axis=1) / SEGMENT_FRAMES
-        switch = SEGMENT_SECONDS / max(tuning.mean_turn, SEGMENT_SECONDS) + tuning.pause_switch * silence * silence
-        self._rows["switch"][rows] = switch + tuning.heard_switch * self._rows["change"][rows]
-
-    def _adapt(self) -> None:
-        tuning = self.tuning
-        ratio = min(max(self._distance / tuning.usual_distance, _LEAST_RATIO), _GREATEST_RATIO)
-        self.plda = replace(tuning.plda, drift=tuning.plda.drift * ratio**tuning.adaptation)
+        anywhere = SEGMENT_SECONDS / max(estimation.mean_turn, SEGMENT_SECONDS)
+        heard = estimation.heard_switch * self._rows["change"][rows]
+        self._rows["switch"][rows] = anywhere + estimation.pause_switch * silence * silence + heard
 
 
 def _grown(rows: Floats, needed: int) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
-from lcm_stream.lcm.bursts import stretches
+from lcm_stream.lcm.bursts import runs
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.turns import Piece
 
@@ -15,15 +15,15 @@ _LEAST_FRAMES = 8
 
 
 def second_pieces(
-    first: list[Piece], overlapped: Floats, statistics: Floats, q: Floats, speakers: Floats
+    first: list[Piece], overlapped: Flags, statistics: Floats, q: Floats, speakers: Floats
 ) -> list[Piece]:
-    """`overlapped` is above zero in frames with two voices. `speakers` holds the statistics of Q's columns."""
+    """Return a second speaker for the `overlapped` frames. `speakers` holds the statistics of Q's columns."""
     present = speakers[:, -1] > 0
     if present.sum() < 2:
         return []
     voices = mean_vectors(speakers)
     pieces = []
-    for start, end in stretches(overlapped > 0):
+    for start, end in runs(overlapped):
         if end - start < _LEAST_FRAMES:
             continue
         low, high = start // SEGMENT_FRAMES, (end - 1) // SEGMENT_FRAMES + 1

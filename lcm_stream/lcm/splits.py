@@ -3,19 +3,21 @@
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.plda import Plda, mean_vectors
+from lcm_stream.lcm.calibration import Calibration
+from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.lcm.windows import data_window
 
 _WINDOW = 2.0  # Seconds: long enough that voices, not sounds, make the main direction.
-_LEAST_SECONDS = 2.0
 
 
-def propose_split(statistics: Floats, share: Floats, plda: Plda) -> tuple[float, Floats]:
-    """The evidence for parting a speaker, whose Q is `share`, and the share that would leave."""
+def propose_split(
+    statistics: Floats, share: Floats, calibration: Calibration, least_seconds: float = 2.0
+) -> tuple[float, Floats]:
+    """Return the LLR for parting a speaker, whose column of Q is `share`, and the share that would leave."""
     leaving = np.zeros_like(share)
     own = np.flatnonzero(share > 0.3)
     weights = share[own] * statistics[own, -1]
-    if weights.sum() < 2 * _LEAST_SECONDS:
+    if weights.sum() < 2 * least_seconds:
         return -np.inf, leaving
     rows = statistics[own] * share[own, None]
     vectors = mean_vectors(data_window(rows, _WINDOW))
@@ -32,7 +34,7 @@ def propose_split(statistics: Floats, share: Floats, plda: Plda) -> tuple[float,
         a, b = mean_vectors(parts) - mean_vectors(total)
         side = vectors @ (a - b) > (a @ a - b @ b) / 2
     part = side @ rows
-    if min(part[-1], total[-1] - part[-1]) < _LEAST_SECONDS:
+    if min(part[-1], total[-1] - part[-1]) < least_seconds:
         return -np.inf, leaving
     leaving[own] = share[own] * side
-    return float(plda.evidence(part, total - part)), leaving
+    return float(calibration.llr(part, total - part)), leaving

@@ -87,8 +87,10 @@ def test_gaps_revisions_and_names_on_request(tmp_path):
         assert (of_type(events, "gap")[0].start, of_type(events, "gap")[-1].end) == (13, 38)
         assert [len(revised.turns) for revised in of_type(events, "revised")] == [2, 2]
         assert_tiles(events, 38)
+        (tmp_path / "voices" / "half.voice.json").write_text('{"version": 1, "na')
         daemon.send("b", conversation()[22 * RATE : 27 * RATE])
         assert [turn.name for turn in turns_of(daemon.events("b"))] == ["Bo"]
+        assert "half.voice.json is damaged" in daemon.log
 
 
 @pytest.mark.parametrize("method", ["push", "flush"])

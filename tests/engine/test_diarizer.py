@@ -10,7 +10,19 @@ from hypothesis import strategies as st
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, Timeline
 from lcm_stream.base.state import pack_state, unpack_state
-from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
+from lcm_stream.models.loading import load_model
+from tests.support.audio import (
+    RATE,
+    REFERENCE,
+    assert_tiles,
+    conversation,
+    der,
+    of_type,
+    run,
+    speakers_in,
+    turns_of,
+    voice,
+)
 
 
 def in_chunks(samples, sizes, rate=RATE):
@@ -116,7 +128,7 @@ def test_nan_is_silence_with_a_warning(talk_events):
         assert der(turns_of(run(samples)), turns_of(talk_events)) < 3
 
 
-@pytest.mark.parametrize("samples", [b"bytes", "text", None, np.zeros((2, 500)), np.zeros((2, 2, 2)), [[1], [1, 2]]])
+@pytest.mark.parametrize("samples", ["text", None, np.zeros((2, 500)), np.zeros((2, 2, 2)), [[1], [1, 2]]])
 def test_what_is_not_samples_is_refused(samples):
     with pytest.raises(LcmStreamError, match="samples must be"):
         Diarizer().push(samples)
@@ -156,12 +168,24 @@ def test_a_speaker_keeps_their_label_across_twelve_minutes():
         assert sum(turn.end - turn.start for turn in turns) > 0.98 * events[-1].heard
 
 
-def test_the_state_does_not_grow_with_the_stream():
+def test_nothing_in_the_state_grows_but_one_row_for_each_revised_turn():
     diarizer, sizes = Diarizer(), []
     for _ in range(40):
         diarizer.push(conversation())
-        sizes.append(len(diarizer.checkpoint()))
-    assert max(sizes[20:]) < 1.05 * max(sizes[:20])
+        state = unpack_state(diarizer.checkpoint())
+        del state["cutter"]["_ring"]  # Up to a block of samples that wait.
+        history, context = state["schedule"].pop("_settled"), state["schedule"]["tracker"]["context"]
+        sizes.append(len(pack_state(state)) - 4 * context["length"] * (129 + 57 + 3))
+        assert context["length"] <= 2400
+        assert len(history) <= 1.3 * len(REFERENCE) * context["first"] / 4 / (len(conversation()) / RATE)
+    assert len(history) > 100
+    assert max(sizes[20:]) - max(sizes[:20]) < 100
+
+
+def test_the_revised_timeline_undoes_a_false_speaker():
+    eager = {"version": 1, "model": load_model().identity, "constants": {"counting": {"newcomer": -5, "hindsight": 7}}}
+    events = run(conversation(), settings=Settings(tuning=eager))
+    assert len(speakers_in(turns_of(events))) > 3 == len(speakers_in(turns_of(events, "revised")))
 
 
 def test_a_gap_keeps_times_true(talk_events):

@@ -54,8 +54,8 @@ def test_plp_is_the_cepstrum_of_the_all_pole_model():
 
 
 def test_streamed_features_equal_the_whole():
-    model, samples, seen = load_model(), voice("awb")[: 2 * RATE], []
-    front_end = model.front_end("model", lambda features, _: seen.append(features))
+    model, samples, seen = load_model("plp"), voice("awb")[: 2 * RATE], []
+    front_end = model.front_end("model", lambda features, weights: seen.append(features) or weights)
     for block in np.split(samples, 4):
         front_end.push(block)
     streamed = np.concatenate([np.delete(rows, 12, axis=0) for rows in seen[1:]])  # The middle row is in both segments.

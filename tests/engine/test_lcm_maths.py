@@ -9,14 +9,18 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 from sklearn.svm import SVC
 
+from lcm_stream.lcm.calibration import Calibration
+from lcm_stream.lcm.distinction import _mean_boundary_odds, _turn_odds
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.loop import Lcm, Segments
-from lcm_stream.lcm.plda import Plda
+from lcm_stream.lcm.plda import BETWEEN, WITHIN, plda_scores
 from lcm_stream.lcm.splits import propose_split
 from lcm_stream.lcm.svm import RIDGE, train_svms
 from lcm_stream.lcm.windows import data_window, score_window
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
+
+CALIBRATION = Calibration(within=0.8, context=0.5, drift=0.05, between=0.4, freedom=6, level_drift=0.1, noise_drift=0.3)
 
 
 def transition(switch, speakers):
@@ -60,14 +64,47 @@ def test_the_svms_are_scikit_learns(rng, count, dimensions):
 
 
 @given(rngs)
-def test_evidence_is_a_ratio_of_gaussian_densities(rng):
-    plda = Plda(within=0.8, drift=0.05, between=0.4, freedom=6, least_seconds=0.5)
+def test_the_llr_is_a_ratio_of_gaussian_densities(rng):
     means, seconds = rng.normal(0, 0.4, (2, 6)), rng.uniform(1, 20, 2)
-    same = (0.8 / (seconds + 0.5)).sum() + 2 * 0.05
-    one, two = (multivariate_normal.logpdf(means[0] - means[1], cov=np.eye(6) * v / 6) for v in (same, same + 0.8))
-    statistics = np.column_stack([means * seconds[:, None], seconds])
-    assert plda.evidence(*statistics) == pytest.approx(two - one)
-    assert plda.evidence_between(statistics, statistics)[0, 1] == pytest.approx(two - one)
+    statistics, units = (
+        np.column_stack([means * seconds[:, None], seconds]),
+        (means.T / np.linalg.norm(means, axis=1)).T,
+    )
+
+    def ratio(added):
+        same = (0.8 / (seconds + 0.5)).sum() + 2 * 0.05 + added
+        one, two = (multivariate_normal.logpdf(units[0] - units[1], cov=np.eye(6) * v / 6) for v in (same, same + 0.8))
+        return pytest.approx(two - one, abs=1e-6)
+
+    assert CALIBRATION.llr(*statistics) == ratio(0)
+    assert CALIBRATION.llr_matrix(statistics)[0, 1] == ratio(0)
+    assert CALIBRATION.llr_matrix(statistics, np.array([[0, -60], [7.5, -30]]))[0, 1] == ratio(0.1 / 4 + 0.3)
+
+
+@given(rngs)
+def test_plda_scores_are_expected_log_likelihoods(rng):
+    means, seconds, vectors = rng.normal(0, 0.3, (3, 5)), rng.uniform(0.5, 20, 3), rng.normal(0, 0.5, (4, 5))
+    precisions = 1 / (BETWEEN + WITHIN / seconds)
+    centre, variances = precisions @ means / precisions.sum(), 1 / (1 / BETWEEN + seconds / WITHIN)
+    posteriors = variances[:, None] * (centre / BETWEEN + means * seconds[:, None] / WITHIN)
+    expected = [
+        [-0.5 * (np.sum((x - m) ** 2) + v - x @ x) for m, v in zip(posteriors, variances, strict=True)] for x in vectors
+    ]
+    speakers = np.column_stack([means * seconds[:, None], seconds])
+    assert np.allclose(plda_scores(np.column_stack([vectors, np.ones(4)]) / 4, speakers), expected)
+
+
+def test_a_voice_that_runs_on_unbroken_into_another_label_counts_against_two_people():
+    owners, switch = np.repeat([0, 1, 2, 1], 10), np.full(40, 0.01)
+    switch[[20, 30]] = 0.6
+    odds = _mean_boundary_odds(owners, np.array([10, 20, 30]), switch, 3)
+    assert np.allclose([odds[0, 1], odds[1, 2], odds[0, 2]], np.log([0.03 / 0.25, 2, 1]))
+
+
+def test_a_speaker_of_scraps_counts_against_being_a_person_unless_they_spoke_earlier():
+    owners = np.repeat([0, 1, 0, 1, 2], [40, 2, 8, 1, 1])
+    odds = _turn_odds(owners, np.array([40, 42, 50, 51]), np.full(52, 0.25), earlier=np.array([0, 0, 4.0]))
+    assert np.allclose(odds, np.log(np.array([6, 0.5, 4]) / 2 + 0.1))
 
 
 def test_one_round_is_the_papers_update():
@@ -92,13 +129,13 @@ def test_a_zero_in_q_can_return_and_scorers_take_turns():
 
 
 def test_a_split_finds_two_voices_and_not_one():
-    rng, plda = np.random.default_rng(0), Plda(within=0.5, drift=0.02, between=0.4, freedom=20, least_seconds=0.1)
+    rng = np.random.default_rng(0)
     voices, who = rng.normal(0, 0.1, (2, 40)), np.repeat([0, 1, 0, 1], 40)
 
     def split(owners):
         vectors = voices[owners] + rng.normal(0, np.sqrt(0.5 / 0.25 / 40), (len(owners), 40))
-        return propose_split(np.column_stack([vectors, np.ones(len(owners))]) / 4, np.ones(len(owners)), plda)
+        return propose_split(np.column_stack([vectors, np.ones(len(owners))]) / 4, np.ones(len(owners)), CALIBRATION)
 
-    evidence, leaving = split(who)
-    assert evidence > 0 > split(0 * who)[0]
+    llr, leaving = split(who)
+    assert llr > 0 > split(0 * who)[0]
     assert abs(np.mean(leaving == who) - 0.5) > 0.45

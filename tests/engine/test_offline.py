@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from lcm_stream import LcmStreamError, Settings, diarize
+from lcm_stream import LcmStreamError, LcmStreamWarning, Settings, diarize
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.ahc import agglomerate
 from lcm_stream.lcm.plda import mean_vectors
@@ -17,10 +17,11 @@ def centroid_distance(one, others):
     return np.linalg.norm(mean_vectors(one) - mean_vectors(others), axis=1)
 
 
+@pytest.mark.parametrize("name", ["default", "plp"])
 @pytest.mark.parametrize("speakers", [3, None])
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_labels_the_conversation(method, speakers):
-    turns = diarize(conversation(), RATE, Settings(method=method, speakers=speakers))
+def test_every_method_labels_the_conversation(method, speakers, name):
+    turns = diarize(conversation(), RATE, Settings(method=method, speakers=speakers), model=name)
     assert turns[0].speaker == "S1"
     assert der(turns) < (40 if method == "bic" and not speakers else 15)
 
@@ -30,6 +31,7 @@ def test_every_start_gets_there(init):
     assert der(diarize(conversation(), RATE, Settings(speakers=3), init=init)) < 15
 
 
+@pytest.mark.filterwarnings("ignore:only . of the 12")
 @pytest.mark.parametrize("init", starts.STARTS)
 @pytest.mark.parametrize("method", METHODS)
 def test_awkward_recordings_give_valid_results(method, init):
@@ -40,6 +42,29 @@ def test_awkward_recordings_give_valid_results(method, init):
     assert run(np.zeros(3 * RATE), 2) == run(np.zeros(0), 2) == []
     crowded = run(voice("rms")[: 2 * RATE], 12)
     assert 1.7 < sum(turn.end - turn.start for turn in crowded) <= 2
+
+
+@pytest.mark.parametrize("count", [2, 4, 6])
+def test_a_given_count_is_what_comes_out(count):
+    assert len(speakers_in(diarize(conversation(), RATE, Settings(speakers=count)))) == count
+
+
+def test_a_least_count_is_a_floor():
+    found = [len(speakers_in(diarize(conversation(), RATE, Settings(min_speakers=least)))) for least in (2, 5)]
+    assert found == [3, 5]
+    with pytest.raises(LcmStreamError, match="min_speakers must be a whole number from 1 to 3"):
+        Settings(min_speakers=4, max_speakers=3)
+
+
+def test_a_file_is_read(talk_file):
+    assert diarize(talk_file) == diarize(str(talk_file)) == diarize(conversation())
+    with pytest.raises(LcmStreamError, match=r"gone\.m4a"):
+        diarize("gone.m4a")
+
+
+def test_a_count_that_cannot_be_met_is_explained():
+    with pytest.warns(LcmStreamWarning, match="of the 12 speakers were found: the 2 s of speech"):
+        diarize(voice("rms")[: 2 * RATE], RATE, Settings(speakers=12))
 
 
 def test_a_baseline_needs_the_ivector_model(neural):

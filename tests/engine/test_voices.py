@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from lcm_stream import Diarizer, LcmStreamError
+from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, diarize
+from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, conversation, of_type, run, turns_of, voice
 from tests.support.processes import cli, refused
 
@@ -71,15 +72,61 @@ def test_voices_are_private_listed_added_to_and_deleted(voices, clips, tmp_path)
     assert "Zoë" in refused("voices", "delete", "Nobody", "--voices", folder)
 
 
+def test_another_models_voice_is_refused(voices, tmp_path):
+    path = next(voices.iterdir())
+    (tmp_path / path.name).write_text(json.dumps(json.loads(path.read_text()) | {"model": "other"}))
+    with pytest.raises(LcmStreamError, match="belongs to the model other"):
+        Diarizer(voices=tmp_path)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"model": "other"}, "belongs to the model other"), ({"version": 2}, "version 2"), ({"takes": [1]}, "damaged")],
+    [
+        ({"version": 2}, "version 2"),
+        ({"takes": [1]}, "no valid takes"),
+        ({"name": None}, "no valid name"),
+        ({"name": "\x1b"}, "control character"),
+        (None, "half copied"),
+    ],
 )
-def test_a_voice_that_does_not_fit_is_refused(change, cause, voices, tmp_path):
-    path = next(voices.iterdir())
-    (tmp_path / path.name).write_text(json.dumps(json.loads(path.read_text()) | change))
-    with pytest.raises(LcmStreamError, match=cause):
-        Diarizer(voices=tmp_path)
+def test_a_voice_that_cannot_be_read_is_skipped(change, cause, voices, tmp_path):
+    folder = shutil.copytree(voices, tmp_path / "voices")
+    text = (path := next(folder.glob("Ann*"))).read_text()
+    path.write_text(json.dumps(json.loads(text) | change) if change else text[:200])
+    with pytest.warns(LcmStreamWarning, match=f"{path.name}.*{cause}.*skipped"):
+        assert turns_of(run(voice("rms"), voices=folder))[0].name == "Zoë"
+
+
+def test_a_strangers_take_is_warned_of_and_can_be_removed(voices, clips, tmp_path):
+    folder = shutil.copytree(voices, tmp_path / "voices")
+    before = next(folder.glob("Zo*")).read_text()
+    assert "take 2 of Zoë does not sound like" in cli("enroll", "Zoë", clips / "slt.wav", "--voices", folder).stderr
+    assert "2 takes" in cli("voices", "list", "--voices", folder).stdout
+    assert "no take 3" in refused("voices", "delete", "Zoë", "--take", 3, "--voices", folder)
+    cli("voices", "delete", "Zoë", "--take", 2, "--voices", folder)
+    assert next(folder.glob("Zo*")).read_text() == before
+
+
+def test_enrolling_from_a_meeting_is_warned_of(clips, tmp_path):
+    assert "seems to hold 2 people" in cli("enroll", "Al", clips / "call.wav", "--voices", tmp_path).stderr
+    assert cli("enroll", "Bo", clips / "rms.wav", "--voices", tmp_path).stderr == ""
+
+
+@pytest.mark.parametrize("method", ["vb", "bic"])
+def test_the_baselines_name_the_default_models_voices(method, voices):
+    turns = diarize(conversation(), RATE, Settings(method=method, speakers=3), voices=voices)
+    assert [turn.name for turn in turns[:2]] == ["Ann Lee", "Zoë"]
+
+
+def test_a_voice_that_is_like_many_strangers_needs_more_to_be_named():
+    rng, space = np.random.default_rng(0), load_model().voice_spaces[0]
+    common, rare = rng.standard_normal((2, 128))
+    crowd = space.unit_vectors(np.column_stack([common + rng.standard_normal((30, 128)), np.ones(30)]))
+    takes = 1e4 * np.column_stack([[common, rare], np.ones(2)])
+    scores = replace(space, cohort=crowd, usual_likeness=0.1).similarity(takes, takes).diagonal()
+    expected = [1.1 - np.sort(crowd @ vector / np.linalg.norm(vector))[-20:].mean() for vector in (common, rare)]
+    assert np.allclose(scores, expected, atol=1e-3)
+    assert scores[0] < scores[1] - 0.5
 
 
 def test_silence_is_no_voice(tmp_path):

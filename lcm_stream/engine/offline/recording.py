@@ -1,22 +1,22 @@
 """A whole recording, through the same front end as a stream."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.level import LevelMeter
 from lcm_stream.audio.samples import as_frames
+from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_SEGMENTS
 from lcm_stream.base.limits import MAX_RECORDING
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.tuning import Tuning
-from lcm_stream.models.ivector.front_end import Summarise
-from lcm_stream.models.ivector.model import IvectorModel
+from lcm_stream.lcm.front_end import FrontEnd
 
 
 @dataclass(frozen=True)
@@ -24,26 +24,25 @@ class Recording:
     context: Context
     duration: float
     meter: LevelMeter
-    extra: Floats  # A row a segment of whatever else was asked for.
+    baseline: Floats  # A baseline method's own statistics, a row for each segment.
 
 
-def hear(
-    chunks: Iterable[Floats],
-    sample_rate: int,
-    model: Model,
-    tuning: Tuning,
-    detector: str,
-    extra: Summarise | None = None,
-) -> Recording:
-    """`extra` computes a baseline's own statistics from the i-vector model's features."""
-    front_end, rows = model.front_end(detector), []
-    second = model.front_end(detector, extra) if extra and isinstance(model, IvectorModel) else None
-    cutter, meter, context = BlockCutter(sample_rate), LevelMeter(), Context(tuning, model.width)
+def blocks_of(chunks: Iterable[ArrayLike], cutter: BlockCutter) -> Iterator[Floats]:
     for block in chain((block for chunk in chunks for block in cutter.push(as_frames(chunk))), cutter.flush()):
         if cutter.seconds > MAX_RECORDING:
             raise LcmStreamError(f"a whole recording can last {MAX_RECORDING / 3600:g} hours; replay has no limit")
+        yield block
+
+
+def hear(chunks: Iterable[ArrayLike], sample_rate: int, front_end: FrontEnd, context: Context) -> Recording:
+    """Fill an empty context. Columns of statistics that come before the context's own are a baseline's."""
+    cutter, meter, sound, rows = BlockCutter(sample_rate), LevelMeter(), SoundMeter(), []
+    width = context.statistics.shape[1]
+    for block in blocks_of(chunks, cutter):
         meter.push(block)
-        context.add(front_end.push(block))
-        if second:
-            rows.append(second.push(block).statistics)
+        observation = front_end.push(block)
+        if observation.statistics.shape[1] > width:
+            rows.append(observation.statistics[-BLOCK_SEGMENTS:, :-width])
+            observation = replace(observation, statistics=observation.statistics[:, -width:])
+        context.add(observation, sound.push(block))
     return Recording(context, round(cutter.seconds, 6), meter, np.concatenate(rows) if rows else np.zeros((0, 1)))

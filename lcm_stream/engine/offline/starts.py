@@ -6,19 +6,21 @@ from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.engine.offline.ahc import agglomerate, summed
 from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.plda import mean_vectors
+from lcm_stream.lcm.tuning import Tuning
 
 STARTS = ("random", "hard", "soft")
 HARD_Q, SOFT_K = 0.7, 10
 _EVENNESS = 50.0  # A random Q is nearly even, or multiplying by it would keep its noise for many rounds.
+_SURELY_ONE = 0.5  # The LLR up to which clustering merges. The loop's speakers are then merged further.
 _PIECE_SECONDS = 1.5
 _BREAKING_PAUSE = 3  # Segments of silence that end a piece early.
 
 
-def cluster_segments(context: Context, fewest: int, most: int) -> Integers:
+def cluster_segments(context: Context, tuning: Tuning, fewest: int, most: int) -> Integers:
     """A cluster's number for each segment."""
     pieces = _pieces(context.statistics[:, -1].tolist())
     statistics = summed(context.statistics, pieces)
-    return agglomerate(statistics, context.tuning.plda.evidence, context.tuning.merge, fewest, most)[pieces]
+    return agglomerate(statistics, tuning.calibration.llr, _SURELY_ONE, fewest, most)[pieces]
 
 
 def random_start(segments: int, speakers: int) -> Floats:

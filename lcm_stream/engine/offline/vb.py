@@ -1,22 +1,14 @@
 """The variational Bayes baseline (Kenny et al., 2010): the LCM's loop, with exact eigenvoice scoring."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_SECONDS
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.ivector.eigenvoices import Eigenvoices
 from lcm_stream.models.ivector.model import IvectorModel
 
 FRAMES_A_SECOND = 6.0  # Neighbouring frames are not independent, so a second counts as this many.
-
-
-def vb_tuning(tuning: Tuning) -> Tuning:
-    """The classical method has no windows, and does not multiply by the old Q."""
-    return replace(tuning, data_window=0, score_window=0, memory=0)
 
 
 class EigenvoiceScorer:

@@ -10,22 +10,22 @@ from numpy.typing import ArrayLike
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.level import LevelMeter
 from lcm_stream.audio.samples import as_frames
+from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SECONDS, FRAMES_PER_SECOND
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
 from lcm_stream.base.state import Stateful, pack_state, unpack_state
 from lcm_stream.base.threads import one_blas_thread
-from lcm_stream.engine.stream.labeller import Labeller, Stretch
+from lcm_stream.engine.stream.migration import CHECKPOINT_VERSION, migrated
 from lcm_stream.engine.stream.narrator import Narrator, speaker_id, to_turns
+from lcm_stream.engine.stream.schedule import DueLabels, Schedule
 from lcm_stream.engine.voices.folder import load_voices, store_voice
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Event, Gap, Revised
-from lcm_stream.models.loading import ModelChoice, load_model
+from lcm_stream.models.loading import ModelChoice, for_checkpoint, load_model
 from lcm_stream.settings import Settings
 from lcm_stream.timeline import JoinedTurns
-
-CHECKPOINT_VERSION = 1
 
 
 class Diarizer:
@@ -41,12 +41,11 @@ class Diarizer:
         stream: str = "default",
     ) -> None:
         self._settings = (settings or Settings()).require_streaming()
-        self._model = load_model(model)
-        self._tuning = self._model.tuning.chosen(self._settings)
-        self._cutter, self._meter = BlockCutter(sample_rate), LevelMeter()
+        known, self._model = load_voices(voices, model)
+        self._tuning = self._model.tuning_for(self._settings)
+        self._cutter, self._meter, self._sound = BlockCutter(sample_rate), LevelMeter(), SoundMeter()
         self._front_end = self._model.front_end(self._settings.detector)
-        self._labeller = Labeller(self._tuning, self._settings, self._model.width)
-        known = [] if voices is None else load_voices(Path(voices), self._model)
+        self._schedule = Schedule(self._tuning, self._settings, self._model.width)
         self._narrator = Narrator(stream, Names(known, self._model))
         self._ended = False
 
@@ -71,7 +70,7 @@ class Diarizer:
             self._narrator.heard = self._cutter.blocks * BLOCK_SECONDS
             with one_blas_thread():
                 self._hear(block)
-                events += self._tell(self._labeller.due())
+                events += self._tell(self._schedule.due())
         return events
 
     def skip(self, seconds: float, reason: str = "lost") -> list[Event]:
@@ -89,8 +88,8 @@ class Diarizer:
     def revise(self) -> list[Event]:
         """Re-estimate the whole stream so far. Later labels are the same as if this had not been asked."""
         self._catch_up()
-        copy = Labeller(self._tuning, self._settings, self._model.width)
-        copy.set_state(unpack_state(pack_state(self._labeller.get_state())))
+        copy = Schedule(self._tuning, self._settings, self._model.width)
+        copy.set_state(unpack_state(pack_state(self._schedule.get_state())))
         with one_blas_thread():
             turns = JoinedTurns(to_turns(copy.revised(self._frames()), self._narrator.names, self.heard)).turns
         return [self._narrator.event(Revised, turns=tuple(turns))]
@@ -103,8 +102,8 @@ class Diarizer:
         with one_blas_thread():
             for block in self._cutter.flush():
                 self._hear(block)
-            events = self._tell(self._labeller.finish(self._frames()))
-            revised = self._labeller.revised(self._frames())
+            events = self._tell(self._schedule.finish(self._frames()))
+            revised = self._schedule.revised(self._frames())
             events += self._tell([])
         turns = tuple(JoinedTurns(to_turns(revised, narrator.names, self.heard)).turns)
         events += [*narrator.introduce(turns), narrator.event(Revised, turns=turns)]
@@ -114,14 +113,14 @@ class Diarizer:
         """Have this speaker's turns carry a name, or with None no name."""
         self._catch_up()
         name = None if name is None else check_speaker_name(name)
-        speakers, column = self._labeller.tracker.speakers, self._column_of(speaker)
+        speakers, column = self._schedule.tracker.speakers, self._column_of(speaker)
         speakers.pin(column)
         self._narrator.names.given[speaker_id(speakers.labels[column])] = name
         return self._narrator.changes(speakers.merges)
 
     def save_voice(self, speaker: str, name: str, voices: str | Path) -> None:
         """Enroll a speaker from what has been heard of them."""
-        store_voice(Path(voices), name, self._labeller.tracker.totals[self._column_of(speaker)], self._model)
+        store_voice(Path(voices), name, self._schedule.tracker.totals[self._column_of(speaker)], self._model)
 
     def checkpoint(self) -> bytes:
         """All that `restore` needs to go on exactly as this stream would."""
@@ -134,12 +133,8 @@ class Diarizer:
     def restore(cls, checkpoint: bytes, model: ModelChoice = None) -> Self:
         model = load_model(model)
         try:
-            state = unpack_state(checkpoint)
-            if state["version"] != CHECKPOINT_VERSION:
-                raise LcmStreamError(f"the checkpoint has format version {state['version']}; upgrade lcm-stream")
-            if state["model"] != model.fingerprint:
-                message = f"the stream was begun with the model {state['model']}, not {model.fingerprint}"
-                raise LcmStreamError(message, "wrong_model")
+            state = migrated(unpack_state(checkpoint))
+            model = for_checkpoint(model, state["model"])
             diarizer = cls(
                 state["sample_rate"], Settings.from_map(state["settings"]), model=model, stream=state["stream"]
             )
@@ -150,21 +145,21 @@ class Diarizer:
         return diarizer
 
     def _parts(self) -> dict[str, Stateful]:
-        names = ("cutter", "meter", "front_end", "labeller", "narrator")
+        names = ("cutter", "meter", "sound", "front_end", "schedule", "narrator")
         return {name: getattr(self, f"_{name}") for name in names}
 
     def _hear(self, block: Floats) -> None:
         self._meter.push(block)
-        self._labeller.step(self._front_end.push(block))
+        self._schedule.step(self._front_end.push(block), self._sound.push(block))
 
-    def _tell(self, stretches: Iterable[Stretch]) -> list[Event]:
-        narrator, tracker = self._narrator, self._labeller.tracker
+    def _tell(self, due: Iterable[DueLabels]) -> list[Event]:
+        narrator, tracker = self._narrator, self._schedule.tracker
         if narrator.names.has_voices and tracker.speakers:
             columns = np.flatnonzero(tracker.speakers.confirmed)
             narrator.names.match([speaker_id(tracker.speakers.labels[c]) for c in columns], tracker.totals[columns])
         events = narrator.changes(tracker.speakers.merges)
-        for stretch in stretches:
-            events += narrator.labels(stretch)
+        for labels in due:
+            events += narrator.labels(labels)
         return events
 
     def _frames(self) -> int:
@@ -181,7 +176,7 @@ class Diarizer:
             raise LcmStreamError("the stream has ended: make a new Diarizer for more audio", "stream_ended")
 
     def _column_of(self, speaker: str) -> int:
-        speakers = self._labeller.tracker.speakers
+        speakers = self._schedule.tracker.speakers
         for label in (*speakers.labels, *(gone for gone, _ in speakers.merges)):
             if speaker_id(label) == speaker:
                 return speakers.labels.index(speakers.current(label))

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.state import Stateful
-from lcm_stream.engine.stream.labeller import Stretch
+from lcm_stream.engine.stream.schedule import DueLabels
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.events import Event, Final, Provisional, Speaker, Turn
-from lcm_stream.lcm.labelling import Labelled
+from lcm_stream.lcm.decoding import FrameTurn
 
 _Event = TypeVar("_Event", bound=Event)
 
@@ -21,10 +21,10 @@ def to_seconds(frame: int, duration: float) -> float:
     return min(frame / FRAMES_PER_SECOND, duration)
 
 
-def to_turns(labelled: Iterable[Labelled], names: Names, duration: float) -> list[Turn]:
+def to_turns(turns: Iterable[FrameTurn], names: Names, duration: float) -> list[Turn]:
     return [
-        Turn(to_seconds(start, duration), to_seconds(end, duration), speaker, round(sure, 3), names.of(speaker))
-        for start, end, label, sure in labelled
+        Turn(to_seconds(start, duration), to_seconds(end, duration), speaker, round(confidence, 3), names.of(speaker))
+        for start, end, label, confidence in turns
         if (speaker := speaker_id(label))
     ]
 
@@ -42,10 +42,10 @@ class Narrator(Stateful):
         self._seq += 1
         return kind(stream=self.stream, seq=self._seq, heard=self.heard, **fields)
 
-    def labels(self, stretch: Stretch) -> list[Event]:
-        turns = tuple(to_turns(stretch.turns, self.names, self.heard))
-        start, end = to_seconds(stretch.start, self.heard), to_seconds(stretch.end, self.heard)
-        kind = Final if stretch.is_final else Provisional
+    def labels(self, due: DueLabels) -> list[Event]:
+        turns = tuple(to_turns(due.turns, self.names, self.heard))
+        start, end = to_seconds(due.start, self.heard), to_seconds(due.end, self.heard)
+        kind = Final if due.is_final else Provisional
         return [*self.introduce(turns), self.event(kind, start=start, end=end, turns=turns)]
 
     def introduce(self, turns: Iterable[Turn]) -> list[Event]:

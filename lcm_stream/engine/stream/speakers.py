@@ -7,7 +7,7 @@ from lcm_stream.base.state import Stateful
 
 
 class Speakers(Stateful):
-    """A speaker is on trial until confirmed. Labels are numbers; only a confirmed speaker's is kept for good."""
+    """A speaker is a candidate until confirmed. Labels are numbers; only a confirmed speaker's is kept for good."""
 
     STATE = ("q", "settled", "labels", "confirmed", "published", "merges")
 
@@ -23,7 +23,7 @@ class Speakers(Stateful):
         return len(self.labels)
 
     def add(self, start: int, share: Floats) -> None:
-        """A speaker on trial takes this much of each segment from row `start` on."""
+        """Add a candidate, who takes this much of each segment from row `start` on."""
         self.q = np.concatenate([self.q, np.zeros((len(self.q), 1), np.float32)], axis=1)
         self.q[start:] *= 1 - share[:, None]
         self.q[start:, -1] = share

@@ -4,33 +4,23 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-from lcm_stream.engine.voices.folder import Voice
+from lcm_stream.engine.voices.folder import Voice, space_of
 from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.plda import mean_vectors
 
 _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.
-
-
-def similarity(first: Floats, second: Floats, model: Model) -> Floats:
-    """The cosine between every two rows of statistics, allowing for the noise that short speech adds."""
-    scaled = []
-    for statistics in (first, second):
-        vectors = mean_vectors(statistics)
-        noise = model.tuning.plda.within / (statistics[:, -1] + 1) / (np.vecdot(vectors, vectors) + 1e-12)
-        voices = vectors @ model.voice_space
-        scaled.append(voices / np.sqrt(np.vecdot(voices, voices) * np.maximum(1 - noise, 0.6) + 1e-12)[:, None])
-    return scaled[0] @ scaled[1].T
+_SHORT_SPEECH = 0.3  # Over the seconds that a speaker has spoken, this is added to the threshold.
 
 
 class Names(Stateful):
     """Keyed by speaker. It holds its own copy of the voices, so that a restored stream goes on as it would have."""
 
-    STATE = ("_takes", "_owners", "given", "matched")
+    STATE = ("_takes", "_spaces", "_owners", "given", "matched")
 
     def __init__(self, voices: list[Voice], model: Model) -> None:
         self._model = model
-        self._takes: Floats = np.vstack([np.zeros((0, model.width), np.float32), *(voice.takes for voice in voices)])
+        self._takes = [take for voice in voices for take in voice.takes]
+        self._spaces = [space_of(voice, model) for voice in voices for _ in voice.takes]
         self._owners = [voice.name for voice in voices for _ in voice.takes]
         self.given: dict[str, str | None] = {}  # By a user, who has the last word.
         self.matched: dict[str, str] = {}
@@ -43,13 +33,22 @@ class Names(Stateful):
         return self.given.get(speaker, self.matched.get(speaker))
 
     def match(self, speakers: list[str], totals: Floats) -> None:
-        """A name goes to the one speaker who is most like its voice."""
-        scores = similarity(totals, self._takes, self._model)
-        scores += _HOLD * np.array([[self.matched.get(s) == owner for owner in self._owners] for s in speakers])
-        scores[totals[:, -1] < _LEAST_SECONDS] = -1
-        rows, takes = np.nonzero(scores > self._model.tuning.naming)
+        """Give each name to the one speaker who is most like its voice, if they are like enough."""
+        margins = self._margins(totals) - _SHORT_SPEECH / np.maximum(totals[:, -1:], _LEAST_SECONDS)
+        margins += _HOLD * np.array([[self.matched.get(s) == owner for owner in self._owners] for s in speakers])
+        margins[totals[:, -1] < _LEAST_SECONDS] = -1
+        rows, takes = np.nonzero(margins > 0)
         self.matched = {}
-        for index in np.argsort(-scores[rows, takes], kind="stable"):
+        for index in np.argsort(-margins[rows, takes], kind="stable"):
             speaker, name = speakers[rows[index]], self._owners[takes[index]]
             if speaker not in self.matched and name not in self.matched.values():
                 self.matched[speaker] = name
+
+    def _margins(self, totals: Floats) -> Floats:
+        """Return how far each speaker's similarity to each take is above the threshold, (speaker, take)."""
+        margins = np.zeros((len(totals), len(self._takes)))
+        for number, space in enumerate(self._model.voice_spaces):
+            if own := [index for index, kind in enumerate(self._spaces) if kind == number]:
+                takes = space.fitted(np.array([self._takes[index] for index in own]))
+                margins[:, own] = space.similarity(space.take(totals), takes) - space.threshold
+        return margins

@@ -1,1 +1,1 @@
-"""The i-vector model: background mixture, total variability, and its front end."""
+"""The paper's i-vector model, on PLP features: background mixture, total variability, and its front end."""

@@ -1,22 +1,27 @@
-"""The i-vector model."""
+"""The paper's i-vector model, on PLP features."""
 
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.model import Model
+from lcm_stream.lcm.model import PAPERS_ESTIMATION, Model
+from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.features.cepstra import Features, FeatureShape
 from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.models.ivector.front_end import IvectorFrontEnd, Summarise, length_normalised
-from lcm_stream.models.ivector.tuning import IVECTOR_OFFLINE_TUNING, IVECTOR_TUNING
 from lcm_stream.models.ivector.ubm import Ubm
+from lcm_stream.models.shipped import shipped_tuning, with_cohort
 from lcm_stream.models.speech.entropy import EntropyDetector
 from lcm_stream.models.speech.learned import LearnedDetector, Perceptron
 
+_THRESHOLD_WITHOUT_COHORT = 0.62
 
-@dataclass
+
+@dataclass(eq=False)
 class IvectorModel(Model):
     shape: FeatureShape
     ubm: Ubm
@@ -28,16 +33,29 @@ class IvectorModel(Model):
 
     def __post_init__(self) -> None:
         self.width = self.extractor.projection.shape[1] + 1
-        self.tuning, self.offline_tuning = IVECTOR_TUNING, IVECTOR_OFFLINE_TUNING
+        self.tuning = shipped_tuning("plp")
         self.fingerprint = f"ivector-{hashlib.sha256(self.extractor.projection.tobytes()).hexdigest()[:16]}"
+        space = VoiceSpace(
+            fingerprint=self.fingerprint,
+            columns=slice(self.width - 1),
+            threshold=_THRESHOLD_WITHOUT_COHORT,
+            whitening=self.voice_space,
+        )
+        self.voice_spaces = (with_cohort(space),)
 
     @cached_property
     def _features(self) -> Features:
         return Features(self.shape)
 
-    def front_end(self, detector: str, summarise: Summarise | None = None) -> IvectorFrontEnd:
-        speech = EntropyDetector() if detector == "entropy" else LearnedDetector(self.detector)
-        return IvectorFrontEnd(self._features, speech, summarise or self._summarise)
+    def whole_recording_estimation(self, method: str | None) -> dict[str, Any]:
+        return PAPERS_ESTIMATION
 
-    def _summarise(self, features: Floats, weights: Floats) -> Floats:
-        return length_normalised(self.extractor.statistics(features, weights))
+    def front_end(self, detector: str, baseline: Summarise | None = None) -> IvectorFrontEnd:
+        """`baseline` computes a baseline method's statistics, which then come before the model's in each row."""
+
+        def summarise(features: Floats, weights: Floats) -> Floats:
+            statistics = length_normalised(self.extractor.statistics(features, weights))
+            return np.hstack([baseline(features, weights), statistics]) if baseline else statistics
+
+        speech = EntropyDetector() if detector == "entropy" else LearnedDetector(self.detector)
+        return IvectorFrontEnd(self._features, speech, summarise)

@@ -1,71 +1,33 @@
 """The neural model."""
 
-import hashlib
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-
-from lcm_stream.base.arrays import Floats
-from lcm_stream.errors import LcmStreamError
 from lcm_stream.lcm.front_end import FrontEnd
 from lcm_stream.lcm.model import Model
-from lcm_stream.models.ivector.model_file import read_model
-from lcm_stream.models.neural import cache
-from lcm_stream.models.neural.filterbank import BANDS
+from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.fusion import FusedFrontEnd
-from lcm_stream.models.neural.tuning import NEURAL_OFFLINE_TUNING, NEURAL_TUNING
-from lcm_stream.models.shipped import PLP_MODEL
+from lcm_stream.models.neural.networks import Networks
+from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
-_LEAST_EMBEDDED_FRAMES = 24  # Networks that shorten the time axis eightfold need a few frames left.
+_IVECTOR_WEIGHT = 1.25
+_THRESHOLD_WITHOUT_COHORT = 0.65
 
 
 class NeuralModel(Model):
-    """`embedder` is the user's own WeSpeaker or 3D-Speaker network, in place of CAM++."""
+    """The embedder alone says who is who. The `ivectors` only help to place the boundaries between turns."""
 
-    def __init__(self, embedder: Path | None = None) -> None:
-        folder = cache.neural_folder()
-        if not cache.is_installed():
-            raise LcmStreamError("the neural model is not installed; run: lcm-stream models get neural", "no_model")
-        self._segmentation = _session(folder / cache.SEGMENTATION, "run: lcm-stream models get neural --force")
-        remedy = "is it whole?" if embedder else "run: lcm-stream models get neural --force"
-        self._embedder = _session(embedder or folder / cache.EMBEDDER, remedy)
-        self._input = self._embedder.get_inputs()[0].name
-        try:
-            probes = [self.embed(np.random.default_rng(0).standard_normal((n, BANDS), np.float32)) for n in (30, 50)]
-        except Exception:  # ONNX Runtime's errors share no base class.
-            probes = []
-        if not probes or len(probes[0]) != len(probes[1]) or not np.isfinite(probes).all():
-            raise LcmStreamError(f"{embedder} must take (batch, frames, {BANDS}) filterbanks and give one embedding")
-        self._dimensions, self._ivectors = len(probes[0]), read_model(PLP_MODEL)
-        self.width = self._dimensions + self._ivectors.width
-        self.voice_space = np.eye(self.width - 1, self._dimensions, dtype=np.float32)  # The embedding alone.
-        self.tuning, self.offline_tuning = NEURAL_TUNING, NEURAL_OFFLINE_TUNING
-        own = f"onnx-{hashlib.sha256(embedder.read_bytes()).hexdigest()[:16]}" if embedder else "campplus"
-        self.fingerprint = f"{own}+{self._ivectors.fingerprint}"
+    def __init__(self, networks: Networks, ivectors: Model, weight: float = _IVECTOR_WEIGHT) -> None:
+        self._networks, self._ivectors, self._weight = networks, ivectors, weight
+        self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}"
+        self.width = networks.dimensions + ivectors.width
+        self.tuning = shipped_tuning("neural").with_constants({"calibration": {"dimensions": networks.dimensions}})
+        columns = slice(networks.dimensions)
+        space = VoiceSpace(fingerprint=networks.fingerprint, columns=columns, threshold=_THRESHOLD_WITHOUT_COHORT)
+        self.voice_spaces = (with_cohort(space),)
+
+    def beside(self, ivectors: Model, weight: float) -> "NeuralModel":
+        """Return the same networks with other i-vectors."""
+        return NeuralModel(self._networks, ivectors, weight)
 
     def front_end(self, detector: str) -> FrontEnd:
-        networks = NeuralFrontEnd(self.segment, self.embed, self._dimensions)
-        return FusedFrontEnd(networks, self._ivectors.front_end(detector), self._ivectors.width)
-
-    def segment(self, samples: Floats) -> Floats:
-        return self._segmentation.run(None, {"samples": samples[None, None]})[0]
-
-    def embed(self, features: Floats) -> Floats:
-        features = np.resize(features, (max(len(features), _LEAST_EMBEDDED_FRAMES), BANDS))
-        return self._embedder.run(None, {self._input: features[None]})[-1].ravel()
-
-
-def _session(path: Path, remedy: str) -> Any:
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_mem_pattern = False  # It would keep a plan for every length of input.
-    options.log_severity_level = 4
-    try:
-        return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
-    except Exception:
-        raise LcmStreamError(f"ONNX Runtime cannot load {path}; {remedy}") from None
+        networks = NeuralFrontEnd(self._networks.segment, self._networks.embed, self._networks.dimensions)
+        return FusedFrontEnd(networks, self._ivectors.front_end(detector), self._ivectors.width, self._weight)

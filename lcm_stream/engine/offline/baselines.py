@@ -1,0 +1,39 @@
+"""The front end for the methods `vb` and `bic`, which work on PLP features whatever the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.engine.offline.bic import gaussian_statistics
+from lcm_stream.engine.offline.vb import EigenvoiceScorer
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.lcm.front_end import FrontEnd, Observation
+from lcm_stream.lcm.model import Model
+from lcm_stream.models.bottleneck.model import BottleneckModel
+from lcm_stream.models.ivector.model import IvectorModel
+from lcm_stream.models.loading import load_model
+
+
+class Baseline:
+    def __init__(self, method: str, model: Model) -> None:
+        plp = load_model("plp") if isinstance(model, BottleneckModel) else model
+        if not isinstance(plp, IvectorModel):
+            raise LcmStreamError(f"the method {method} needs an i-vector model", "bad_settings")
+        self._plp = plp
+        self.eigenvoices = EigenvoiceScorer(plp) if method == "vb" else None
+
+    def front_end(self, model: Model, detector: str) -> FrontEnd:
+        """Return the model's front end, with the baseline's statistics before the model's in each row."""
+        own = self._plp.front_end(detector, self.eigenvoices.statistics if self.eigenvoices else gaussian_statistics)
+        return own if model is self._plp else _Joined(own, self._plp.width, model.front_end(detector))
+
+
+class _Joined(FrontEnd):
+    def __init__(self, plp: FrontEnd, plp_width: int, main: FrontEnd) -> None:
+        self._plp, self._plp_width, self._main = plp, plp_width, main
+
+    def push(self, block: Floats) -> Observation:
+        observation, rows = self._main.push(block), self._plp.push(block).statistics[:, : -self._plp_width]
+        rows = np.pad(rows, ((len(observation.statistics) - len(rows), 0), (0, 0)))
+        return replace(observation, statistics=np.hstack([rows, observation.statistics]))

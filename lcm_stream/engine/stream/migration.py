@@ -1,0 +1,32 @@
+"""Brings a checkpoint of an earlier format up to the present one."""
+
+from typing import Any
+
+import numpy as np
+
+from lcm_stream.audio.sound import SoundMeter
+from lcm_stream.errors import LcmStreamError
+
+CHECKPOINT_VERSION = 2
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    if state["version"] == 1:
+        return _from_version_1(state)
+    if state["version"] != CHECKPOINT_VERSION:
+        raise LcmStreamError(f"the checkpoint has format version {state['version']!r:.20}; upgrade lcm-stream")
+    return state
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had other names, kept whole rows of statistics for voices, and did not measure the sound."""
+    state["schedule"], state["sound"] = state.pop("labeller"), SoundMeter().get_state()
+    tracker = state["schedule"]["tracker"]
+    tracker["recent"] = tracker.pop("_recent")
+    context, rows = tracker["context"], tracker["context"]["rows"]
+    context["_certain_frames"] = context.pop("_sureness")
+    rows["certainty"], rows["sound"] = rows.pop("trust"), np.zeros((context["length"], 3), np.float32)
+    rows["purity"] = np.where(rows["purity"] > 0, rows["purity"], np.float32(1))
+    names = state["narrator"]["names"]
+    names["_takes"], names["_spaces"] = list(names["_takes"]), [0] * len(names["_owners"])
+    return state

@@ -1,0 +1,156 @@
+"""When things happen in a stream: what is re-estimated at each block, and which labels are then due."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES, to_segments
+from lcm_stream.base.state import Stateful
+from lcm_stream.engine.stream.counting import SpeakerCounter
+from lcm_stream.engine.stream.tracker import Tracker
+from lcm_stream.lcm.decoding import FrameTurn, TurnDecoder, first_row_needed
+from lcm_stream.lcm.front_end import Observation
+from lcm_stream.lcm.loop import speaker_statistics
+from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.settings import Settings
+
+_REVIEWED = to_segments(120)  # This much is re-estimated with hindsight,
+_REVIEW_PERIOD = to_segments(5)  # this often,
+_YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(2)  # and more often at first, when it is cheap and matters most.
+_CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
+_SETTLED_AT_ONCE = to_segments(120)
+_HINDSIGHT_ROUNDS = 3
+_LONGEST_SKIP = to_segments(2)
+_SAME_VOICE_LLR = -1.0
+
+
+@dataclass(frozen=True)
+class DueLabels:
+    is_final: bool
+    start: int  # Frames.
+    end: int
+    turns: list[FrameTurn]  # `speaker` is a label.
+
+
+class Schedule(Stateful):
+    STATE = ("tracker", "_labelled", "_final", "_settled")
+
+    def __init__(self, tuning: Tuning, settings: Settings, width: int) -> None:
+        self.tracker = Tracker(tuning.estimation, settings.final_latency, width)
+        self._counter, self._tuning = SpeakerCounter(self.tracker, tuning, settings), tuning
+        # An instant that is not labelled now waits a whole block more, so each deadline comes a block early.
+        self._lag, self._final_lag = (
+            int(seconds * FRAMES_PER_SECOND + 1e-6) - BLOCK_FRAMES
+            for seconds in (settings.latency, settings.final_latency)
+        )
+        self._labelled = self._final = 0
+        self._settled: Floats = np.zeros((0, 4))  # The revised turns of what the context has let go.
+
+    def step(self, observation: Observation, sound: Floats) -> None:
+        """Take a block, and bring the speakers and their posteriors up to date."""
+        tracker, context = self.tracker, self.tracker.context
+        if context.length >= _CONTEXT:
+            self._settle()
+        tracker.add(observation, sound)
+        if not tracker.speakers:
+            if context.has_speech:
+                tracker.speakers.add(0, np.ones(context.length, np.float32))
+                tracker.recount()
+            return
+
+        # In silence there is nothing new to learn, once the last words have had their look-ahead.
+        is_speech = sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05
+        heard = context.first + context.length
+        if is_speech and heard % _LONGEST_SKIP and self._turn_goes_on():
+            tracker.recount(earlier_too=False)
+        elif is_speech:
+            tracker.estimate(tracker.recent)
+            if context.is_certainly_speech and self._counter.try_birth():
+                tracker.estimate(tracker.recent)
+            if not all(tracker.speakers.confirmed):
+                self._counter.judge()
+        if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
+            self._review(min(max(0, context.length - _REVIEWED), tracker.recent), everyone=False)
+
+    def due(self) -> list[DueLabels]:
+        """Return what must be said after a step."""
+        context = self.tracker.context
+        heard = (context.first + context.length) * SEGMENT_FRAMES
+        return self._advance(heard - self._lag, heard - self._final_lag, ongoing=True)
+
+    def finish(self, end: int) -> list[DueLabels]:
+        """Return the labels that remain when the stream ends at this frame."""
+        return self._advance(end, end, ongoing=False)
+
+    def revised(self, end: int) -> list[FrameTurn]:
+        """Return the whole stream's turns with hindsight. This changes the speakers, so use a copy if it goes on."""
+        speakers = self.tracker.speakers
+        for _ in range(_HINDSIGHT_ROUNDS):
+            self._review(0)
+        while self._counter.merge_with_hindsight():
+            self.tracker.estimate(0)
+        speakers.confirmed = [True] * len(speakers)
+        settled = [FrameTurn(int(a), int(b), speakers.current(int(who)), p) for a, b, who, p in self._settled.tolist()]
+        return settled + self._confirmed_turns(self.tracker.context.first * SEGMENT_FRAMES, end)
+
+    def _turn_goes_on(self) -> bool:
+        """Return whether the block plainly carries on a turn, which is much cheaper to see than to work out."""
+        tracker = self.tracker
+        latest = tracker.speakers.q[-1].tolist()
+        if max(latest) <= 0.98 or not all(tracker.speakers.confirmed) or tracker.context.length <= 4:
+            return False
+        newest = np.add.reduce(tracker.context.statistics[-BLOCK_SEGMENTS - 1 :])
+        llrs = self._tuning.calibration.llr(newest, tracker.totals).tolist()
+        return llrs.pop(latest.index(max(latest))) < _SAME_VOICE_LLR < min(llrs, default=np.inf)
+
+    def _review(self, start: int, everyone: bool = True) -> None:
+        """Re-estimate from row `start` with hindsight, and try to split each speaker, or the busiest of late."""
+        tracker = self.tracker
+        if not tracker.speakers:
+            return
+        tracker.estimate(start)
+        lately = speaker_statistics(tracker.context.statistics[-_REVIEW_PERIOD:], tracker.speakers.q[-_REVIEW_PERIOD:])
+        for column in range(len(tracker.speakers)) if everyone else [int(lately[:, -1].argmax())]:
+            if self._counter.try_split(column, start):
+                tracker.estimate(start)
+        self._counter.judge()
+
+    def _settle(self) -> None:
+        self._review(0)
+        start = self.tracker.context.first * SEGMENT_FRAMES
+        turns = self._confirmed_turns(start, start + _SETTLED_AT_ONCE * SEGMENT_FRAMES)
+        self._settled = np.concatenate([self._settled, np.reshape(turns, (-1, 4))])
+        self.tracker.let_go(_SETTLED_AT_ONCE)
+
+    def _advance(self, labelled: int, final: int, ongoing: bool) -> list[DueLabels]:
+        if labelled <= self._labelled and final <= self._final:
+            return []
+        speakers, start = self.tracker.speakers, self._final
+        everyone, due = self._decoder(start, ongoing, confirmed_only=False), []
+        if final > self._labelled:  # No instant may be final before it has been provisional.
+            due.append(DueLabels(False, start, labelled, self._with_labels(everyone.between(start, labelled))))
+        if final > start:
+            confirmed = everyone if all(speakers.confirmed) else self._decoder(start, ongoing, confirmed_only=True)
+            for turn in (turns := confirmed.between(start, final)):
+                speakers.published[turn.speaker] += turn.end - turn.start
+            due.append(DueLabels(True, start, final, self._with_labels(turns)))
+            self._final = start = final
+        if labelled > start:
+            due.append(DueLabels(False, start, labelled, self._with_labels(everyone.between(start, labelled))))
+        self._labelled = labelled
+        return due
+
+    def _confirmed_turns(self, start: int, end: int) -> list[FrameTurn]:
+        return self._with_labels(self._decoder(start, ongoing=False, confirmed_only=True).between(start, end))
+
+    def _with_labels(self, turns: list[FrameTurn]) -> list[FrameTurn]:
+        labels = self.tracker.speakers.labels
+        return [FrameTurn(start, end, labels[column], confidence) for start, end, column, confidence in turns]
+
+    def _decoder(self, since: int, ongoing: bool, confirmed_only: bool) -> TurnDecoder:
+        tracker = self.tracker
+        q, totals = tracker.speakers.q[first_row_needed(tracker.context, since) :], tracker.totals
+        if confirmed_only and not all(tracker.speakers.confirmed):
+            q, totals = self._counter.without_candidates(q)
+        return TurnDecoder(tracker.context, q, totals, self._tuning, since, ongoing)

@@ -1,0 +1,63 @@
+"""How distinct the speakers are from each other, by their voices and by their turns."""
+
+import math
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.lcm.context import Context
+from lcm_stream.lcm.tuning import Counting, Tuning
+
+LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
+_EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neither for two people nor against.
+_SHORT_TALK, _LONG_TALK = 30.0, 300.0  # Between these seconds of speech, newcomers grow rarer.
+_USUAL_TURN, _LONG_TURN = 2.0, 6.0  # Seconds of speech.
+_CROWD = 4  # Beyond so many speakers, a further one is no less likely.
+
+
+def pair_llrs(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Floats:
+    """Return the LLR of two people against one for every two speakers, (speaker, speaker), with inf on the diagonal."""
+    llrs = tuning.calibration.llr_matrix(totals, context.sounds(q))
+    owners, seconds = q.argmax(axis=1), context.statistics[:, -1]
+    changes = np.flatnonzero(owners[1:] != owners[:-1]) + 1
+    llrs += tuning.counting.boundary_weight * _mean_boundary_odds(owners, changes, context.switch(0), len(totals))
+    # What the context has let go of a speaker is taken as one turn.
+    turns = _turn_odds(owners, changes, seconds, earlier=totals[:, -1] - seconds @ q)
+    llrs += tuning.counting.turn_weight * np.minimum.outer(turns, turns)
+    faint = totals[:, -1] < LEAST_SECONDS
+    llrs[faint | faint[:, None]] -= 1e3
+    llrs.flat[:: len(llrs) + 1] = np.inf
+    return llrs
+
+
+def boundary_odds(chances: Floats) -> Floats:
+    """Return what a boundary with this prior chance of a change says for two speakers, as log odds."""
+    return np.log(np.minimum(chances, 2 * _EVEN_CHANCE) * (1 / _EVEN_CHANCE))
+
+
+def needed_llr(counting: Counting, known: int, totals: Floats) -> float:
+    """Return the prior log odds against one more speaker than the `known` ones, who have said `totals`."""
+    seconds = min(float(np.add.reduce(totals[:, -1])), _LONG_TALK)
+    crowd = counting.crowd * (min(max(known, 1), _CROWD) - 1)
+    return counting.newcomer + counting.caution * math.log1p(seconds / _SHORT_TALK) + crowd
+
+
+def _mean_boundary_odds(owners: Integers, changes: Integers, switch: Floats, size: int) -> Floats:
+    """Return the mean of `boundary_odds` where one speaker gives way to another, (speaker, speaker).
+
+    A voice that runs on unbroken from one label into another is one person.
+    """
+    odds = boundary_odds(np.add.reduce(switch.take(changes[:, None] + np.arange(-1, 2), mode="clip"), axis=1))
+    pairs = owners[changes - 1] * size + owners[changes]
+    sums, counts = (np.bincount(pairs, weights, size * size).reshape(size, size) for weights in (odds, None))
+    return (sums + sums.T) / np.maximum(counts + counts.T, 1)
+
+
+def _turn_odds(owners: Integers, changes: Integers, seconds: Floats, earlier: Floats) -> Floats:
+    """Return what each speaker's longest turn says for their being a person, as log odds.
+
+    Laughs and murmurs are alike, and unlike anyone's speech, but they never add up to a turn.
+    """
+    starts, longest = np.concatenate([[0], changes]), np.maximum(earlier, 0)
+    np.maximum.at(longest, owners[starts], np.add.reduceat(seconds, starts))
+    return np.log(np.minimum(longest, _LONG_TURN) / _USUAL_TURN + 0.1)

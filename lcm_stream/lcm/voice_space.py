@@ -1,0 +1,59 @@
+"""Where a speaker is compared with a voice that was enrolled from another recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+
+_NOISE = 0.64  # The variance that is not voice in the embedding of one second.
+_LEAST_SIGNAL = 0.6  # The share of a short stretch's embedding that is taken to be voice, at the least.
+_NEAREST = 20  # Of the cohort: the strangers who could be mistaken for someone.
+
+
+@dataclass(frozen=True, kw_only=True)
+class VoiceSpace:
+    fingerprint: str  # Voices carry it.
+    columns: slice  # Of a row of statistics: those that hold this kind of embedding,
+    weight: float = 1.0  # multiplied by this.
+    threshold: float  # The similarity from which a speaker is taken to be an enrolled voice.
+    whitening: Floats | None = None  # (dimension, dimension): discounts how a voice varies from room to room.
+    cohort: Floats | None = None  # (stranger, dimension): unit vectors, after the whitening.
+    usual_likeness: float = 0.0  # How like their nearest strangers people usually are.
+
+    @property
+    def dimensions(self) -> int:
+        return self.columns.stop - (self.columns.start or 0)
+
+    def fitted(self, takes: Floats) -> Floats:
+        """Return stored takes without any columns between the embedding and the seconds."""
+        return np.concatenate([takes[:, : self.dimensions], takes[:, -1:]], axis=1)
+
+    def take(self, statistics: Floats) -> Floats:
+        """Return what a voice keeps of a model's statistics: this space's columns, and the seconds."""
+        return np.concatenate([statistics[..., self.columns] / self.weight, statistics[..., -1:]], axis=-1)
+
+    def similarity(self, first: Floats, second: Floats) -> Floats:
+        """Return the cosine between every two takes, less what each has in common with any stranger of their kind."""
+        a, b = self._scaled(first), self._scaled(second)
+        return a @ b.T - (self._commonness(a)[:, None] + self._commonness(b)) / 2
+
+    def unit_vectors(self, takes: Floats) -> Floats:
+        vectors = takes[:, :-1] if self.whitening is None else takes[:, :-1] @ self.whitening
+        return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-12)[:, None]
+
+    def _scaled(self, takes: Floats) -> Floats:
+        """Return unit vectors, lengthened to make up for the noise that short speech adds."""
+        seconds = takes[:, -1]
+        noise = _NOISE / (seconds + 1) * seconds**2 / (np.vecdot(takes[:, :-1], takes[:, :-1]) + 1e-12)
+        return self.unit_vectors(takes) / np.sqrt(np.maximum(1 - noise, _LEAST_SIGNAL))[:, None]
+
+    def _commonness(self, vectors: Floats) -> Floats:
+        if self.cohort is None:
+            return np.zeros(len(vectors), np.float32)
+        return nearest_likeness(vectors @ self.cohort.T) - self.usual_likeness
+
+
+def nearest_likeness(similarities: Floats) -> Floats:
+    """Return the mean of each row's highest similarities."""
+    return np.partition(similarities, -_NEAREST, axis=1)[:, -_NEAREST:].mean(axis=1)
