@@ -23,11 +23,13 @@ class SoundFolders:
     rooms: Path | None = None
     noises: Path | None = None
     music: Path | None = None
+    held_out: tuple[str, ...] = ()  # Patterns for the names of files that are left out, for testing.
 
     def load(self) -> Sounds:
         kinds = []
         for folder in (self.rooms, self.noises, self.music):
-            sounds = [read_mono(path, _LONGEST_SOUND) for path in audio_files_in(folder)] if folder else []
+            paths = audio_files_in(folder) if folder else []
+            sounds = [read_mono(path, _LONGEST_SOUND) for path in paths if not any(map(path.match, self.held_out))]
             kinds.append(tuple(sound for sound in sounds if len(sound) > 100 and sound.any()))
             if folder and not kinds[-1]:
                 raise LcmStreamError(f"there is no audio in {folder}")
@@ -42,11 +44,15 @@ def read_corpus(source: Path) -> Corpus:
     return {speaker: corpus[speaker] for speaker in sorted(corpus)}
 
 
-def choose_held_out(corpus: Corpus, count: int, seed: int) -> list[str]:
+def split_corpus(corpus: Corpus, count: int, seed: int) -> tuple[Corpus, list[str]]:
+    """Return the corpus without `count` of its speakers, and their names."""
     if count > len(corpus) - 2:
         raise LcmStreamError(f"{count} speakers cannot be held out of {len(corpus)}")
     by_size = sorted(corpus, key=lambda speaker: -sum(path.stat().st_size for path in corpus[speaker]))
-    return sorted(map(str, np.random.default_rng(seed).choice(by_size[: _HELD_OUT_POOL * count], count, replace=False)))
+    held_out = set(
+        map(str, np.random.default_rng(seed).choice(by_size[: _HELD_OUT_POOL * count], count, replace=False))
+    )
+    return {speaker: paths for speaker, paths in corpus.items() if speaker not in held_out}, sorted(held_out)
 
 
 def _read_folders(source: Path) -> Corpus:

@@ -11,7 +11,7 @@ from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.training.noises import coloured, hiss
 
 _TELEPHONE_BAND = butter(4, (300, 3400), "bandpass", fs=SAMPLE_RATE, output="sos")
-_DIRECT_SAMPLES = 40
+DIRECT_SAMPLES = 40
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def pick(sounds: tuple[Floats, ...], rng: np.random.Generator) -> Floats:
 class Scene:
     def __init__(self, sounds: Sounds, rng: np.random.Generator, in_a_room: bool = False) -> None:
         self._rng = rng
-        self._response = _room_response(sounds, rng) if in_a_room or rng.random() < 0.65 else np.ones(1, np.float32)
+        self._response = room_response(sounds, rng) if in_a_room or rng.random() < 0.65 else np.ones(1, np.float32)
         self._microphone = coloured(np.eye(1, 256, 128, np.float32)[0], rng, 2.5, rng.uniform(-12, 6))
         noise = unit_level(hiss(8 * SAMPLE_RATE, rng))
         if sounds.noises and rng.random() < 0.5:
@@ -55,7 +55,7 @@ class Scene:
     def place(self, voice: Floats) -> Floats:
         """A sound at a seat of its own: nearer or farther, with the same level."""
         response = self._response.copy()
-        response[_DIRECT_SAMPLES:] *= self._rng.uniform(0.7, 1.3)
+        response[DIRECT_SAMPLES:] *= self._rng.uniform(0.7, 1.3)
         heard = oaconvolve(voice, oaconvolve(response, self._microphone))[128 : 128 + len(voice)]
         return heard * float(np.sqrt(np.sum(np.square(voice)) / (np.sum(np.square(heard)) + 1e-12)))
 
@@ -68,11 +68,11 @@ class Scene:
         return (0.03 * heard).astype(np.float32)
 
 
-def _room_response(sounds: Sounds, rng: np.random.Generator) -> Floats:
+def room_response(sounds: Sounds, rng: np.random.Generator) -> Floats:
     if sounds.rooms and rng.random() < 0.7:
         measured = at_speed(pick(sounds.rooms, rng), rng.uniform(0.85, 1.3))
         response = measured[max(0, int(np.abs(measured).argmax()) - 8) :][: SAMPLE_RATE * 3 // 4].copy()
-        response[_DIRECT_SAMPLES:] *= rng.uniform(0.15, 1)
+        response[DIRECT_SAMPLES:] *= rng.uniform(0.15, 1)
         return response
     seconds = np.arange(SAMPLE_RATE // 2, dtype=np.float32) / SAMPLE_RATE
     tail = coloured(rng.standard_normal(len(seconds), np.float32), rng, 2, -6)

@@ -1,0 +1,133 @@
+"""Training examples: a moment of one voice in a scene of its own, at times with a second voice or with none."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from lcm_stream.base.arrays import Flags, Floats, Integers
+from lcm_stream.base.clock import FRAME_SAMPLES
+from lcm_stream.models.bottleneck import filterbank
+from lcm_stream.models.bottleneck.architecture import FEATURE_LAG, HINDSIGHT_STEPS, STEP_FRAMES
+from lcm_stream.training.distillation.acoustics import ROOM_SAMPLES, Acoustics, power_of
+from lcm_stream.training.distillation.teachers import SAMPLE_SCALE, SPEEDS, TaughtSpeaker
+from lcm_stream.training.scenes import Sounds
+
+STEPS = 48
+_SPECTRA = 2 * STEPS
+_STEP_SAMPLES = STEP_FRAMES * FRAME_SAMPLES
+_LEAD = ROOM_SAMPLES - STEPS * _STEP_SAMPLES
+_SHORT_WINDOW = 12  # Steps of speech. A second, short window teaches each segment to stand on its own.
+_SPEED_CHANCES = np.array([0.25, *[0.75 / (len(SPEEDS) - 1)] * (len(SPEEDS) - 1)])
+# For each speed, nearly: the frames that it takes in, in a number that transforms quickly.
+_SOURCE_FRAMES = [next_fast_len(int(speed * ROOM_SAMPLES / FRAME_SAMPLES) - 1) for speed in SPEEDS]
+_FADE = np.linspace(0, 1, FRAME_SAMPLES, dtype=np.float32)
+
+
+class Batch(NamedTuple):
+    features: Floats  # (example, spectrum, band)
+    windows: Floats  # (example, 2, step): the seconds that each step gives to the whole window and to a short one.
+    voices: Integers  # (example,): speaker * len(SPEEDS) + speed.
+    activity: Floats  # (example, step, 4): what the activity head should say.
+
+
+class Examples:
+    def __init__(self, speakers: list[TaughtSpeaker], sounds: Sounds, rng: np.random.Generator) -> None:
+        self._speakers, self._rng = speakers, rng
+        # Those who say more are drawn more often, but not so much that a few voices fill the batches.
+        weights = np.array([speaker.speech.sum() for speaker in speakers]) ** 0.6
+        self._shares = np.cumsum(weights / weights.sum())[:-1]
+        self._acoustics = Acoustics(sounds, self._anyone, rng)
+
+    def batch(self, size: int) -> Batch:
+        self._acoustics.renew()
+        return Batch(*map(np.array, zip(*(self._example() for _ in range(size)), strict=True)))
+
+    def _example(self) -> tuple[Floats, Floats, int, Floats]:
+        rng, kind = self._rng, self._rng.random()
+        voice, second = self._draw_voice(), np.zeros(STEPS, bool)
+        if kind < 0.1:
+            spectra, first = np.zeros((_SPECTRA, len(filterbank.HERTZ)), np.float32), second
+        elif kind < 0.55:
+            spectra, first = self._utterance(voice, 0, STEPS)
+        else:
+            spectra, first, second = self._turn_taking(voice, with_other=kind > 0.72)
+
+        whole = _delayed(first & ~second, FEATURE_LAG)
+        rank = np.cumsum(whole) - rng.integers(max(1, whole.sum() - _SHORT_WINDOW + 1))
+        windows = np.array([whole, whole & (rank > 0) & (rank <= _SHORT_WINDOW)], np.float32) * (STEP_FRAMES / 100)
+        now = np.column_stack([first | second, first & second])
+        activity = np.hstack([now, _delayed(now, HINDSIGHT_STEPS)]).astype(np.float32)
+        return self._recorded(spectra, now[:, 0]), windows, voice, activity
+
+    def _turn_taking(self, voice: int, with_other: bool) -> tuple[Floats, Flags, Flags]:
+        """The voice starts or stops part of the way through, and another may have the rest or talk over it."""
+        rng = self._rng
+        length = int(rng.integers(STEPS // 2 if with_other else STEPS // 6, STEPS - 3))
+        other_length = int(np.clip(STEPS - length + rng.integers(-8, 22), 4, STEPS))
+        spans = [(0, length), (STEPS - other_length, STEPS)]
+        if rng.random() < 0.6:
+            spans = [(STEPS - end, STEPS - start) for start, end in spans]
+        spectra, first = self._utterance(voice, *spans[0])
+        if not with_other:
+            return spectra, first, np.zeros(STEPS, bool)
+        other, second = self._utterance(self._draw_voice(), *spans[1])
+        other *= self._acoustics.equaliser(2) * 10 ** float(rng.normal(-0.1, 0.45))
+        return self._acoustics.mixed(spectra, other), first, second
+
+    def _utterance(self, voice: int, start: int, end: int) -> tuple[Floats, Flags]:
+        """Return the spectra of a voice that is heard from one step to another, and the steps in which it speaks."""
+        rng, speaker = self._rng, self._speakers[voice // len(SPEEDS)]
+        needed = _SOURCE_FRAMES[voice % len(SPEEDS)]
+        speed = needed * FRAME_SAMPLES / ROOM_SAMPLES
+        centres = ((_LEAD + (np.arange(STEPS) + 0.5) * _STEP_SAMPLES) * speed / FRAME_SAMPLES).astype(int)
+        for _ in range(3):
+            frames = (rng.integers(max(1, len(speaker.speech) - needed)) + np.arange(needed)) % len(speaker.speech)
+            speech = speaker.speech[frames[centres]]
+            if speech[start:end].mean() > 0.55:
+                break
+        samples = speaker.samples.reshape(-1, FRAME_SAMPLES)[frames].ravel() * np.float32(1 / SAMPLE_SCALE)
+        speech[:start] = speech[end:] = False
+        if start or end < STEPS:
+            low, high = (int((_LEAD + step * _STEP_SAMPLES) * speed) for step in (start, end))
+            samples[:low] = samples[high:] = 0
+            samples[low : low + FRAME_SAMPLES] *= _FADE
+            samples[high - FRAME_SAMPLES : high] *= _FADE[::-1]
+        samples = self._acoustics.played(samples, in_a_room=rng.random() < 0.6)
+        spectra = filterbank.power_spectra(samples[_LEAD - filterbank.OVERHANG :])
+        if rng.random() < 0.3:
+            spectra = self._acoustics.at_another_pitch(spectra)
+        return spectra * (1 / (power_of(spectra) * STEPS / (end - start) + 1e-2)), speech
+
+    def _recorded(self, spectra: Floats, speech: Flags) -> Floats:
+        """Add noise and a microphone to spectra of about unit power, and return the network's input."""
+        rng, acoustics = self._rng, self._acoustics
+        noise = acoustics.hiss(_SPECTRA) * 10 ** rng.uniform(-5.5, -1.5)
+        if rng.random() < (0.45 if speech.any() else 0.9):
+            noise += acoustics.noise(_SPECTRA) * 10 ** rng.uniform(-2.6, -0.6 if speech.any() else 0.3)
+        channel = acoustics.channel()
+        energies = filterbank.mel_energies(acoustics.mixed(spectra, noise) * channel)
+        if rng.random() < 0.12:  # A noise gate, or a recording that was joined from cuts.
+            is_open = np.convolve(speech, np.ones(rng.integers(1, 9)), "same").repeat(2) > 0
+            energies *= np.where(is_open, 1, rng.choice([0, 1e-3, 0.03])).astype(np.float32)[:, None]
+        loudest = float(filterbank.log_levels(energies).max())
+        if not speech.any():
+            loudest = max(loudest, float(filterbank.log_levels(filterbank.mel_energies(channel[None]))[0]))
+        earlier = loudest + float(rng.exponential(1.3)) - 0.7 if rng.random() < 0.75 else filterbank.SILENT_PEAK
+        features = filterbank.relative_to_peak(energies, earlier)[0].astype(np.float32)
+        if rng.random() < 0.3:
+            hidden = features[:, rng.integers(filterbank.BANDS - 2) :][:, : rng.integers(2, 9)]
+            hidden[:] = hidden.mean(axis=1, keepdims=True)
+        return features
+
+    def _draw_voice(self) -> int:
+        speaker = int(np.searchsorted(self._shares, self._rng.random()))
+        return speaker * len(SPEEDS) + int(np.searchsorted(np.cumsum(_SPEED_CHANCES)[:-1], self._rng.random()))
+
+    def _anyone(self, length: int) -> Floats:
+        samples = self._speakers[self._draw_voice() // len(SPEEDS)].samples
+        return np.resize(samples[self._rng.integers(max(1, len(samples) - length)) :], length).astype(np.float32)
+
+
+def _delayed(flags: Flags, steps: int) -> Flags:
+    return np.concatenate([np.zeros_like(flags[:steps]), flags[:-steps]])

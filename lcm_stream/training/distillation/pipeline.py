@@ -1,0 +1,48 @@
+"""Distillation from end to end."""
+
+import hashlib
+from typing import Any
+
+import torch
+
+from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.models.bottleneck.model import bottleneck_bytes
+from lcm_stream.models.neural.networks import Networks
+from lcm_stream.training.corpus import Corpus, SoundFolders
+from lcm_stream.training.distillation.learning import Learner
+from lcm_stream.training.distillation.teachers import TaughtSpeaker, TeacherJob, read_taught, teach
+from lcm_stream.training.pipeline import Workbench
+
+JOB_SPEAKERS = 40
+
+
+def distil(corpus: Corpus, sounds: SoundFolders, bench: Workbench, steps: int, about: dict[str, Any]) -> bytes:
+    """Return the content of a model file. `about` is kept in it, and must have the `seed`.
+
+    What the teachers say stays in the workbench's folder, where a later run finds it.
+    """
+    Networks()  # If they are not installed, say so once and at once.
+    loaded, speakers = sounds.load(), _taught_speakers(corpus, bench)
+    torch.set_num_threads(1)  # So that the result does not depend on the number of cores.
+    learner = Learner(speakers, loaded, about["seed"])
+    for step, _ in enumerate(learner.train(steps), 1):
+        bench.progress("student", step / steps)
+    return bottleneck_bytes(about | {"steps": steps, "speakers": len(speakers)}, learner.arrays())
+
+
+def _taught_speakers(corpus: Corpus, bench: Workbench) -> list[TaughtSpeaker]:
+    speakers, jobs = [[path.resolve() for path in paths] for paths in corpus.values()], []
+    for first in range(0, len(speakers), JOB_SPEAKERS):
+        some = speakers[first : first + JOB_SPEAKERS]
+        files = [[(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in paths] for paths in some]
+        digest = hashlib.sha256(repr(files).encode()).hexdigest()[:16]
+        jobs.append(TeacherJob(some, bench.folder / f"taught-{digest}.npz"))
+    bench.progress("teachers", 0)
+    for done, complaints in enumerate(bench.map(teach, jobs), 1):
+        for complaint in complaints:
+            warn(complaint)
+        bench.progress("teachers", done / len(jobs))
+    taught = [speaker for job in jobs for speaker in read_taught(job.path)]
+    if len(taught) < 2:
+        raise LcmStreamError(f"only {len(taught)} of the speakers have more than a second of speech; 2 are needed")
+    return taught
