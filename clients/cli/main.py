@@ -19,7 +19,7 @@ GROUPS = {
     "Work on recordings": ("transcribe", "diarize", "replay", "attach", "split", "convert", "score"),
     "Know people by voice": ("enroll", "voices", "name", "verify"),
     "Run a daemon": ("serve", "send", "watch", "status", "streams", "keys"),
-    "Models": ("models", "train"),
+    "Models": ("models", "tune", "distil", "train"),
 }
 COMMANDS = tuple(name for names in GROUPS.values() for name in names)
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from benchmarks.data import Meeting
-from lcm_stream import Turn
 from lcm_stream.base.arrays import Floats
+from lcm_stream.events import Turn
 from lcm_stream.scoring.der import align
+from lcm_stream.timeline import Span
 
 BANDS = (0, 0.6, 0.8, 0.9, 0.97, 1.0001)
 
 
-def outcomes(meeting: Meeting, turns: list[Turn]) -> Floats:
-    """A row a turn: its confidence, its seconds of true speech, and how many of them are its speaker's."""
-    aligned = align(meeting.turns, turns, meeting.uem)
+def outcomes(reference: list[Turn], turns: list[Turn], uem: list[Span] | None = None) -> Floats:
+    """Return a row for each turn: its confidence, its seconds of true speech, and how many are its speaker's."""
+    aligned = align(reference, turns, uem)
     spoken = aligned.seconds * np.any(list(aligned.truth.values()), axis=0)
     rows = []
     for turn in turns:
@@ -23,7 +23,7 @@ def outcomes(meeting: Meeting, turns: list[Turn]) -> Floats:
 
 
 def reliability(rows: Floats) -> list[tuple[float, float, float]]:
-    """For each band of confidence: its share of the time, the mean that it claims, and the share that is right."""
+    """Return for each band of confidence: its share of the time, its mean claim, and the share that is right."""
     bands = [rows[np.digitize(rows[:, 0], BANDS) == number] for number in range(1, len(BANDS))]
     return [
         (seconds / rows[:, 1].sum(), band[:, 0] @ band[:, 1] / seconds, band[:, 2].sum() / seconds)

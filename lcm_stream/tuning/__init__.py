@@ -1,0 +1,1 @@
+"""Fits a model's constants to recordings whose speakers are known: `lcm-stream tune`."""
