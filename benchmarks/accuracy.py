@@ -1,154 +1,176 @@
-"""Accuracy beside diart's, for docs/accuracy.md. It needs the neural model."""
+"""Accuracy beside diart's, for docs/accuracy.md. It needs the neural model, and ffmpeg for the cases."""
 
-import tempfile
+import sys
 from collections import Counter
 from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from benchmarks import calibration, oracles
-from benchmarks.data import ROOT, SHARED, Meeting, meetings
+from benchmarks import cases
+from benchmarks.causes import CAUSES, causes
+from benchmarks.data import SHARED, Meeting
 from benchmarks.heard import HeardModel
-from benchmarks.held_out import write_meetings
 from benchmarks.report import publish, table
+from benchmarks.sources import CONVERSATIONS, conversations, recordings
 from lcm_stream import Event, Final, Settings, Timeline, Turn
+from lcm_stream.base.clock import to_segments
 from lcm_stream.files.labels.readers import read_labels
-from lcm_stream.scoring.der import Errors
+from lcm_stream.scoring import confidence as reliability
+from lcm_stream.scoring.detection import detection_errors
 from lcm_stream.settings import LCM_METHODS
+from lcm_stream.tuning.pairs import Pairs, draw_pairs
+from lcm_stream.tuning.references import Reference
+from lcm_stream.tuning.trials import Score, score
 
-MODELS = {"default": "i-vector", "neural": "neural"}
-SETS = ("real", "simulated")
-TIERS = {"provisional": "provisional, 1 s", "final": "final, 5 s", "revised": "revised, at the end"}
-OTHER_LATENCIES = ((0.5, 3.0), (2.0, 10.0))
-CAUSES = (
-    "overlap missed",
-    "speech missed",
-    "false alarm",
-    "speaker missed",
-    "speaker split",
-    "boundary",
-    "other confusion",
-)
+MODELS = ("default", "neural", "plp")
+TIERS = {"provisional": "provisional, 1 s", "final": "final, 5 s", "revised": "revised", "diarize": "`diarize`"}
+PAIR_SECONDS = (1.5, 4, 10)
 
 System = Callable[[Meeting], list[Turn]]
 
 
 @cache
-def events(model: str, meeting: Meeting, latencies: tuple[float, float] = (1.0, 5.0)) -> list[Event]:
-    return HeardModel(model, meeting).events(Settings(latency=latencies[0], final_latency=latencies[1]))
+def events(model: str, meeting: Meeting, settings: Settings | None = None) -> list[Event]:
+    return HeardModel(model, meeting).events(settings)
 
 
-def ours(model: str, tier: str, latencies: tuple[float, float] = (1.0, 5.0)) -> System:
-    return lambda meeting: Timeline(events(model, meeting, latencies)).turns(tier)
+@cache
+def diarized(model: str, meeting: Meeting) -> list[Turn]:
+    return HeardModel(model, meeting).diarized()
+
+
+def ours(model: str, tier: str, settings: Settings | None = None) -> System:
+    if tier == "diarize":
+        return lambda meeting: diarized(model, meeting)
+    return lambda meeting: Timeline(events(model, meeting, settings)).turns(tier)
 
 
 def diart(latency: int) -> System:
     folder = SHARED / "baselines" / f"diart-{latency}s"
-    return lambda meeting: read_labels(folder / meeting.path.parent.name / f"{meeting.name}.rttm").turns
+    return lambda meeting: read_labels(next(folder.glob(f"*/{meeting.name}.rttm"))).turns
 
 
-def rates(system: System, kind: str | Path) -> dict[str, float]:
-    return sum((meeting.errors(system(meeting)) for meeting in meetings(kind)), Errors()).percent()
+def total(system: System, meetings: list[Meeting]) -> Score:
+    return sum((score(Reference(m.path, m.turns, m.uem), system(m)) for m in meetings), Score())
 
 
-def cells(system: System, kind: str | Path) -> list[str]:
-    right = sum(len({turn.speaker for turn in system(meeting)}) == meeting.speakers for meeting in meetings(kind))
-    parts = "**{der:.1f}** = {miss:.1f} + {false_alarm:.1f} + {confusion:.1f}".format(**rates(system, kind))
-    return [parts, f"{right} of {len(meetings(kind))}"]
+def der(system: System, meetings: list[Meeting]) -> float:
+    return total(system, meetings).errors.percent()["der"]
 
 
-def headline(held_out: Path) -> str:
+def systems() -> list[tuple[str, str, System]]:
+    theirs = [("diart", f"{latency} s", diart(latency)) for latency in (1, 5)]
+    return theirs + [(model, when, ours(model, tier)) for model in MODELS for tier, when in TIERS.items()]
+
+
+def headline() -> str:
+    rows = []
+    for name, when, system in systems():
+        both = total(system, conversations())
+        parts = "**{der:.1f}** = {miss:.1f} + {false_alarm:.1f} + {confusion:.1f}".format(**both.errors.percent())
+        each = (der(system, recordings(kind)) for kind in CONVERSATIONS)
+        rows.append([name, when, parts, *each, both.false_speakers, both.missed_speakers])
+    return table(["System", "Labels", "Both", *(f"`{kind}`" for kind in CONVERSATIONS), "False", "Missed"], rows)
+
+
+def others() -> str:
+    rows = []
+    for name, when, system in systems():
+        scores = [total(system, recordings("simulated"))]
+        if name != "diart":
+            scores += [total(system, recordings(kind)) for kind in ("changing", "interviews")]
+        cells = [f"{s.errors.percent()['der']:.1f}, +{s.false_speakers} -{s.missed_speakers}" for s in scores]
+        if name != "diart":
+            cells += [f"{scores[-1].right_counts} of {scores[-1].recordings}", *_monologues(system)]
+        rows.append([name, when, *cells, *[""] * (6 - len(cells))])
+    sets = ["`simulated`", "`changing`", "`interviews`", "with two labels", "`monologues`: stray %", "with one label"]
+    return table(["System", "Labels", *sets], rows)
+
+
+def _monologues(system: System) -> list[str]:
+    spoken = []
+    for meeting in recordings("monologues"):
+        spoken.append(seconds := Counter[str]())
+        for turn in system(meeting):
+            seconds[turn.speaker] += turn.end - turn.start
+    stray = 1 - sum(max(seconds.values()) for seconds in spoken) / sum(seconds.total() for seconds in spoken)
+    return [f"{100 * stray:.1f}", f"{sum(len(seconds) == 1 for seconds in spoken)} of {len(spoken)}"]
+
+
+def situations() -> str:
+    models = MODELS[:2]
     rows = [
-        ["diart", f"{latency} s", *(c for kind in SETS for c in cells(diart(latency), kind)), ""] for latency in (1, 5)
+        [title, *(cases.right_counts(model, cases.case(script, prefixes)) for model in models)]
+        for title, script, prefixes in cases.COUNTED
     ]
-    for model, title in MODELS.items():
-        for tier, when in TIERS.items():
-            system = ours(model, tier)
-            rows.append(
-                [
-                    title,
-                    when,
-                    *(c for kind in SETS for c in cells(system, kind)),
-                    f"{rates(system, held_out)['der']:.1f}",
-                ]
-            )
-    return table(["System", "Labels", "real", "count right", "simulated", "count right", "held-out"], rows)
+    titles = ("an absent person's name is given", "the speech of one who is present has her name")
+    rows += map(list, zip(titles, *map(cases.strangers, models), strict=True))
+    return table(["Situation", *models], rows)
+
+
+def embeddings() -> str:
+    rows = []
+    for model in MODELS:
+        found: dict[float, list[Pairs]] = {seconds: [] for seconds in PAIR_SECONDS}
+        for meeting in conversations():
+            heard = HeardModel(model, meeting)
+            context = heard.heard.context(heard.tuning.estimation)
+            truth = Reference(meeting.path, meeting.turns, None).activity(context.length)
+            for seconds, parts in found.items():
+                parts.append(draw_pairs(context, truth, heard.tuning.calibration, [seconds], to_segments(10)))
+        joined = map(Pairs.joined, found.values())
+        rows.append(
+            [model, *(detection_errors(p.cosines.tolist(), (~p.is_two_people).tolist())["eer"] for p in joined)]
+        )
+    return table(["Speech in each stretch", *(f"{seconds:g} s" for seconds in PAIR_SECONDS)], rows)
 
 
 def breakdown() -> str:
-    columns = []
+    speech, columns = sum(meeting.errors([]).speech for meeting in conversations()), []
     for model in MODELS:
-        for kind in SETS:
-            system = ours(model, "final")
-            seconds = sum((oracles.causes(meeting, system(meeting)) for meeting in meetings(kind)), Counter[str]())
-            speech = sum(meeting.errors([]).speech for meeting in meetings(kind))
-            told = [
-                rates(partial(oracle, model), kind)["der"]
-                for oracle in (oracles.told_the_speech, oracles.told_the_speakers)
-            ]
-            columns.append([*(100 * seconds[cause] / speech for cause in CAUSES), *told])
-    header = ["Cause", *(f"{title}, {kind}" for title in MODELS.values() for kind in SETS)]
-    return table(header, zip([*CAUSES, "DER if told the speech", "DER if told the speakers"], *columns, strict=True))
+        seconds = sum((causes(meeting, ours(model, "final")(meeting)) for meeting in conversations()), Counter[str]())
+        columns.append([100 * seconds[cause] / speech for cause in CAUSES])
+    return table(["Cause", *MODELS], zip(CAUSES, *columns, strict=True))
 
 
 def confidence() -> str:
     rows = []
-    for model, title in MODELS.items():
-        for kind in SETS:
-            pieces = (
-                (m, [t for e in events(model, m) if isinstance(e, Final) for t in e.turns]) for m in meetings(kind)
-            )
-            found = np.concatenate([calibration.outcomes(meeting, turns) for meeting, turns in pieces])
-            bands = [
-                f"{claimed:.2f} / {right:.2f}" if share > 0.003 else ""
-                for share, claimed, right in calibration.reliability(found)
-            ]
-            rows.append([f"{title}, {kind}", *bands, f"{calibration.calibration_error(found):.3f}"])
-    return table(["Claimed / right", *(f"from {low:g}" for low in calibration.BANDS[:-1]), "mean gap"], rows)
+    for model in MODELS:
+        pieces = (
+            (m, [t for e in events(model, m, None) if isinstance(e, Final) for t in e.turns]) for m in conversations()
+        )
+        found = np.concatenate([reliability.outcomes(meeting.turns, turns, meeting.uem) for meeting, turns in pieces])
+        bands = [
+            f"{claim:.2f} / {right:.2f}" * bool(share > 0.003) for share, claim, right in reliability.reliability(found)
+        ]
+        rows.append([model, *bands, f"{reliability.calibration_error(found):.3f}"])
+    return table(["Claimed / right", *(f"from {low:g}" for low in reliability.BANDS[:-1]), "mean gap"], rows)
 
 
-def methods() -> str:
-    rows = []
-    for method in LCM_METHODS:
-        runs = {
-            m: Timeline(HeardModel("default", m).events(Settings(method=method))) for k in SETS for m in meetings(k)
-        }
-        tiers = [lambda meeting, tier=tier, runs=runs: runs[meeting].turns(tier) for tier in ("provisional", "final")]
-        rows.append([method, *(rates(system, kind)["der"] for kind in SETS for system in tiers)])
-    return table(["I-vector", *(f"{kind}, {tier}" for kind in SETS for tier in ("provisional", "final"))], rows)
-
-
-def plot(path: Path) -> None:
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
-    for axes, kind in zip(figure.subplots(1, 2, sharey=True), SETS, strict=True):
-        axes.plot([1, 5], [rates(diart(latency), kind)["der"] for latency in (1, 5)], "s-", color="grey", label="diart")
-        for model, title in MODELS.items():
-            points = sorted(
-                (latency, rates(ours(model, tier, pair), kind)["der"])
-                for pair in ((1.0, 5.0), *OTHER_LATENCIES)
-                for latency, tier in zip(pair, TIERS, strict=False)
-            )
-            axes.plot(*zip(*points, strict=True), "o-", label=title)
-        axes.set(title=kind, xlabel="latency in seconds", xscale="log", ylabel="DER in percent" * (kind == "real"))
-        axes.set_xticks([0.5, 1, 2, 3, 5, 10], ["0.5", "1", "2", "3", "5", "10"])
-        axes.minorticks_off()
-        axes.grid(alpha=0.3)
-    axes.set_ylim(bottom=0)
-    axes.legend()
-    figure.savefig(path, dpi=110)
+def options() -> str:
+    choices: dict[str, Settings | None] = {"none": None}
+    choices |= {
+        f"`--latency {a} --final-latency {b}`": Settings(latency=a, final_latency=b) for a, b in ((0.5, 3), (2, 10))
+    }
+    choices |= {f"`--method {method}`": Settings(method=method) for method in LCM_METHODS[1:]}
+    rows = [
+        [
+            title,
+            *(
+                " / ".join(f"{der(ours(m, tier, s), conversations()):.1f}" for tier in list(TIERS)[:2])
+                for m in MODELS[:2]
+            ),
+        ]
+        for title, s in choices.items()
+    ]
+    return table(["Options", *MODELS[:2]], rows)
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        write_meetings(Path(folder))
-        publish("accuracy.md", "headline", headline(Path(folder)))
-    publish("accuracy.md", "causes", breakdown())
-    publish("accuracy.md", "confidence", confidence())
-    publish("accuracy.md", "methods", methods())
-    plot(ROOT / "docs" / "latency.png")
+    for section in (headline, others, situations, embeddings, breakdown, confidence, options):
+        if section.__name__ in sys.argv or len(sys.argv) == 1:
+            publish("accuracy.md", section.__name__, section())
 
 
 if __name__ == "__main__":

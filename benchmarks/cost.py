@@ -44,8 +44,9 @@ def main() -> None:
         soundfile.write(wav := Path(folder) / "meeting.wav", meeting.samples(), SAMPLE_RATE)
         results = {
             "diart": measure(python, "-W", "ignore", RUNNERS / "diart_runner.py", networks, meeting.path),
-            "i-vector": measure(*own, "default", meeting.path),
-            "i-vector, from WAV": measure(*own, "default", wav),
+            "default": measure(*own, "default", meeting.path),
+            "default, from WAV": measure(*own, "default", wav),
+            "plp": measure(*own, "plp", meeting.path),
             "neural": measure(*own, "neural", meeting.path),
         }
     rows = [

@@ -67,8 +67,8 @@ def shares(model: str, elsewhere: bool) -> tuple[float, float]:
 
 def main() -> None:
     rows = [
-        [title, where, *shares(model, elsewhere)]
-        for model, title in (("default", "i-vector"), ("neural", "neural"))
+        [model, where, *shares(model, elsewhere)]
+        for model in ("default", "neural")
         for elsewhere, where in ((False, "in the same room"), (True, "in another room"))
     ]
     publish("names.md", "names", table(["Model", "Enrolled", "% of named time right", "% of their speech named"], rows))

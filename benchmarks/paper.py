@@ -38,17 +38,17 @@ PAPER_EERS = (16.94, 9.64, 8.71)
 
 @cache
 def heard(meeting: Meeting, method: str) -> Recording:
-    return OfflineSystem(Settings(method=method), None).hear([meeting.samples()], SAMPLE_RATE)
+    return OfflineSystem(Settings(method=method), "plp").hear([meeting.samples()], SAMPLE_RATE)
 
 
 def errors(meeting: Meeting, method: str, init: str = "soft", counted: bool = True, **choices: Any) -> Errors:
     settings = Settings(method=method, speakers=meeting.speakers if counted else None, **choices)
     system, recording = (
-        OfflineSystem(settings, None, init=init),
+        OfflineSystem(settings, "plp", init=init),
         heard(meeting, method if method in ("vb", "bic") else "plda"),
     )
     # What was heard does not depend on these settings, so it is shared between runs.
-    recording.context.tuning = replace(system.tuning, mean_turn=recording.context.tuning.mean_turn)
+    recording.context.estimation = replace(system.tuning.estimation, mean_turn=recording.context.estimation.mean_turn)
     return meeting.errors(system.label(recording).turns)
 
 
@@ -101,7 +101,7 @@ def starts() -> str:
 
 
 def verification() -> str:
-    model, rng, voices = load_model(), np.random.default_rng(2), held_out_voices()
+    model, rng, voices = load_model("plp"), np.random.default_rng(2), held_out_voices()
     enrolled = {}
     for name, samples in voices.items():
         scene = Scene(sounds(), rng)
@@ -111,9 +111,12 @@ def verification() -> str:
     truths, results = [name in pair for pair in pairs for name in enrolled], []
     for settings in (Settings(speakers=1), Settings(speakers=2, method="vb"), Settings(speakers=2, method="hybrid")):
         system = OfflineSystem(settings, model)
-        found = [system.label(system.hear([call], SAMPLE_RATE)).speakers for call in calls]
+        found = [system.run([call], SAMPLE_RATE).speakers for call in calls]
         results.append(
-            detection_errors([best_match(take, call, model)[1] for call in found for take in enrolled.values()], truths)
+            detection_errors(
+                [best_match(take, model.voice_spaces[0], call)[1] for call in found for take in enrolled.values()],
+                truths,
+            )
         )
     rows = [
         ["paper, SRE08: EER", *gains(PAPER_EERS)],
@@ -130,7 +133,7 @@ def growth() -> str:
     samples, rows = next(meeting for meeting in meetings("simulated") if meeting.name == "panel7").samples(), []
 
     def run(method: str, minutes: int) -> tuple[float, float]:
-        system = OfflineSystem(Settings(method=method, speakers=7), None)
+        system = OfflineSystem(Settings(method=method, speakers=7), "plp")
         chunks = (samples[second * SAMPLE_RATE % (470 * SAMPLE_RATE) :][:SAMPLE_RATE] for second in range(60 * minutes))
         began = time.process_time()
         recording = system.hear(chunks, SAMPLE_RATE)

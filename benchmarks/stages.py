@@ -14,29 +14,22 @@ from benchmarks.report import table
 from lcm_stream import Diarizer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES
-from lcm_stream.engine.stream.labeller import Labeller
-from lcm_stream.models.features.cepstra import Features
-from lcm_stream.models.ivector import front_end
-from lcm_stream.models.ivector.extractor import Extractor
-from lcm_stream.models.ivector.model_file import read_model
-from lcm_stream.models.shipped import PLP_MODEL
-from lcm_stream.models.speech.learned import LearnedDetector
+from lcm_stream.engine.stream.schedule import Schedule
+from lcm_stream.models.bottleneck import filterbank
+from lcm_stream.models.bottleneck.architecture import COMPONENTS, DIMENSIONS, FEATURES, LAYERS
+from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
+from lcm_stream.models.bottleneck.network import Network
 
 
 def _stages() -> dict[str, tuple[Any, str, float]]:
-    """Where each stage is entered, and about how many floating-point operations a block needs of it."""
-    model, rows, bins = read_model(PLP_MODEL), 25, 257
-    shape, width = model.shape, model.width
-    detector = 2 * rows * (bins * 18 + 2 * 64 * 64) + 20 * sum(weights.size for weights, _ in model.detector.layers)
-    plp = 2 * rows * (bins * shape.bands + shape.order * (shape.bands + 2 * shape.order + 3 * 128))
-    extractor = 3 * rows * model.extractor.alignment.size + 4 * model.extractor.projection.size
+    """Return where each stage is entered, and about how many floating-point operations a block needs of it."""
+    network = sum(2 * 10 * layer.bands // layer.stride[1] * layer.taps * layer.outputs for layer in LAYERS)
     return {
-        "spectra": (front_end, "power_spectra", rows * 2.5 * 512 * 9),
-        "speech detection": (LearnedDetector, "push", detector),
-        "PLP": (Features, "statics", plp),
-        "i-vector statistics": (Extractor, "statistics", extractor),
-        "LCM, with four speakers": (Labeller, "step", 2 * width * (24 * (24 + 3 * 4) + 34 * 9 * 5)),
-        "turns": (Labeller, "due", 0),
+        "spectra": (filterbank, "power_spectra", 20 * 2.5 * 512 * 9),
+        "network": (Network, "run", network),
+        "i-vector statistics": (BottleneckFrontEnd, "_statistics", 2 * COMPONENTS * FEATURES * (15 + 3 * DIMENSIONS)),
+        "LCM, and who exists": (Schedule, "step", 0),
+        "turns": (Schedule, "due", 0),
     }
 
 
@@ -62,7 +55,7 @@ def stage_table(samples: Floats) -> str:
         [
             name,
             f"{1e6 * sum(spent[name]) * BLOCK_SAMPLES / len(samples):.0f}",
-            f"{work / np.mean(spent[name]) / peak:.1%}" if work else "",
+            f"{work * len(samples) / BLOCK_SAMPLES / sum(spent[name]) / peak:.1%}" if work else "",
         ]
         for name, (_, _, work) in stages.items()
     ]

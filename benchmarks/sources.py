@@ -1,0 +1,66 @@
+"""All the recordings that accuracy is measured on, laid out with a folder for each source, as `tune` takes them."""
+
+import csv
+import shutil
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import binary_closing
+
+from benchmarks import changing
+from benchmarks.data import DATA, Meeting, meetings
+from lcm_stream import Turn
+from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.files.labels.rttm import format_rttm
+from lcm_stream.lcm.bursts import runs
+from lcm_stream.models.neural.networks import Networks
+
+SETS = ("real", "varied", "monologues", "interviews", "simulated", "changing")
+CONVERSATIONS = ("real", "varied")  # Real ones, with their corpora's own references.
+_LONGEST_PAUSE = 1.0  # Seconds, inside a monologue's turn.
+
+
+@cache
+def recordings(name: str) -> list[Meeting]:
+    """Return one of SETS. Each recording lies in the folder of its source."""
+    if name == "changing":
+        if not (folder := _root() / name).is_dir():
+            changing.write_meetings(folder)
+        return meetings(folder)
+    if name == "monologues":
+        with (DATA / name / "manifest.tsv").open() as manifest:
+            rows = [row for row in csv.DictReader(manifest, delimiter="\t") if row["use"] == "measure"]
+        return [_monologue(DATA / name / row["path"]) for row in rows]
+    return [_copied(m.path, m.name.split("_")[0] if name in CONVERSATIONS else name) for m in meetings(name)]
+
+
+def conversations() -> list[Meeting]:
+    return [meeting for name in CONVERSATIONS for meeting in recordings(name)]
+
+
+def _root() -> Path:
+    return cache_folder() / "sources"
+
+
+def _copied(audio: Path, source: str) -> Meeting:
+    (folder := _root() / source).mkdir(parents=True, exist_ok=True)
+    for path in (audio, audio.with_suffix(".rttm"), audio.with_suffix(".uem")):
+        if path.exists() and not (folder / path.name).exists():
+            shutil.copyfile(path, folder / path.name)
+    return Meeting(folder / audio.name)
+
+
+def _monologue(audio: Path) -> Meeting:
+    """The corpus names the teller and gives no times, so these are model-labelled, by segmentation-3.0."""
+    meeting = _copied(audio, "monologues")
+    if not (rttm := meeting.path.with_suffix(".rttm")).exists():
+        samples, networks = meeting.samples(), Networks()
+        windows = np.array_split(samples, -(-len(samples) // (10 * SAMPLE_RATE)))
+        nobody = np.concatenate([networks.segment(window / samples.std())[:, 0] for window in windows])
+        frame = len(samples) / SAMPLE_RATE / len(nobody)
+        spans = runs(binary_closing(nobody < 0.5, np.ones(round(_LONGEST_PAUSE / frame))))
+        turns = [Turn(start * frame, end * frame, "teller") for start, end in spans]
+        rttm.write_text(format_rttm(turns, meeting.name))
+    return meeting
