@@ -21,6 +21,13 @@ def corpus(tmp_path_factory):
     return write_corpus(tmp_path_factory.mktemp("corpus"), copies=1)
 
 
+@pytest.fixture(scope="module")
+def taught(corpus, neural, tmp_path_factory):
+    path = tmp_path_factory.mktemp("taught") / "taught.npz"
+    assert teach(TeacherJob(list(read_corpus(corpus).values()), path)) == []
+    return list(read_taught(path))
+
+
 def test_the_command_writes_a_model_that_streams(corpus, neural, tmp_path):
     result = cli("distil", corpus, "--steps", 2, "--out", tmp_path / "own.npz", "--work", tmp_path / "work")
     assert "student: 100%" in result.stderr
@@ -31,6 +38,16 @@ def test_the_command_writes_a_model_that_streams(corpus, neural, tmp_path):
     assert len(list((tmp_path / "work").iterdir())) == 1
 
 
+def test_a_student_that_starts_from_a_model_is_that_model(taught):
+    arrays, learner = load_model().arrays, Learner(taught, Sounds(), seed=0)
+    learner.start_from(arrays)
+    assert all(np.allclose(array, arrays[name], atol=2e-3) for name, array in learner.arrays().items())
+
+
+def test_only_a_model_of_the_default_kind_can_be_started_from(corpus):
+    assert "of the default kind" in refused("distil", corpus, "--start", "plp")
+
+
 @pytest.mark.parametrize("command", ["distil", "train"])
 def test_a_file_that_is_no_model_is_not_replaced(command, corpus, tmp_path):
     (notes := tmp_path / "notes.npz").write_text("mine")
@@ -38,13 +55,11 @@ def test_a_file_that_is_no_model_is_not_replaced(command, corpus, tmp_path):
     assert notes.read_text() == "mine"
 
 
-def test_the_student_learns_what_the_teachers_say(corpus, neural, tmp_path):
-    assert teach(TeacherJob(list(read_corpus(corpus).values()), tmp_path / "taught.npz")) == []
-    speakers = list(read_taught(tmp_path / "taught.npz"))
-    assert [speaker.embeddings.shape for speaker in speakers] == [(len(SPEEDS), 192)] * 3
-    assert all(speaker.speech.mean() > 0.8 for speaker in speakers)
+def test_the_student_learns_what_the_teachers_say(taught):
+    assert [speaker.embeddings.shape for speaker in taught] == [(len(SPEEDS), 192)] * 3
+    assert all(speaker.speech.mean() > 0.8 for speaker in taught)
     torch.set_num_threads(1)
-    losses = np.array(list(Learner(speakers, Sounds(), seed=0).train(16)))
+    losses = np.array(list(Learner(taught, Sounds(), seed=0).train(16)))
     assert (losses[-3:].mean(axis=0) < 0.85 * losses[0]).all()
 
 

@@ -1,6 +1,6 @@
 """The student's losses and its steps of gradient descent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import torch
@@ -69,6 +69,13 @@ class Learner:
         arrays = self.student.arrays()
         arrays[f"{ACTIVITY_HEAD[-1].name}_biases"][::2] -= _SPEECH_PRIOR
         return arrays
+
+    def start_from(self, arrays: Mapping[str, Floats]) -> None:
+        """Go on from the weights of a stored model."""
+        name = f"{ACTIVITY_HEAD[-1].name}_biases"
+        biases = arrays[name].copy()
+        biases[::2] += _SPEECH_PRIOR
+        self.student.load({**arrays, name: biases}, torch.from_numpy(self._examples.batch(2 * BATCH).features))
 
     def _losses(self, batch: Batch) -> Tensor:
         features, windows, voices, activity = map(torch.from_numpy, batch)

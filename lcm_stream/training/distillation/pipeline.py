@@ -5,8 +5,9 @@ from typing import Any
 
 import torch
 
+from lcm_stream.base.atomic import write_file
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.models.bottleneck.model import bottleneck_bytes
+from lcm_stream.models.bottleneck.model import BottleneckModel, bottleneck_bytes
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.training.corpus import Corpus, SoundFolders
 from lcm_stream.training.distillation.learning import Learner
@@ -14,20 +15,38 @@ from lcm_stream.training.distillation.teachers import TaughtSpeaker, TeacherJob,
 from lcm_stream.training.pipeline import Workbench
 
 JOB_SPEAKERS = 40
+_STEPS_BETWEEN_SAVES = 500
 
 
-def distil(corpus: Corpus, sounds: SoundFolders, bench: Workbench, steps: int, about: dict[str, Any]) -> bytes:
+def distil(
+    corpus: Corpus,
+    sounds: SoundFolders,
+    bench: Workbench,
+    steps: int,
+    about: dict[str, Any],
+    start: BottleneckModel | None = None,
+) -> bytes:
     """Return the content of a model file. `about` is kept in it, and must have the `seed`.
 
-    What the teachers say stays in the workbench's folder, where a later run finds it.
+    The student begins with the weights of `start`, or random ones. The workbench's folder keeps what the teachers say,
+    for a later run, and the student as it was lately, to start from if this run is cut short.
     """
     Networks()  # If they are not installed, say so once and at once.
     loaded, speakers = sounds.load(), _taught_speakers(corpus, bench)
     torch.set_num_threads(1)  # So that the result does not depend on the number of cores.
     learner = Learner(speakers, loaded, about["seed"])
+    if start:
+        learner.start_from(start.arrays)
+
+    def content(done: int) -> bytes:
+        in_all = done + (start.about.get("steps", 0) if start else 0)
+        return bottleneck_bytes(about | {"steps": in_all, "speakers": len(speakers)}, learner.arrays())
+
     for step, _ in enumerate(learner.train(steps), 1):
         bench.progress("student", step / steps)
-    return bottleneck_bytes(about | {"steps": steps, "speakers": len(speakers)}, learner.arrays())
+        if step % _STEPS_BETWEEN_SAVES == 0:
+            write_file(bench.folder / "student.npz", content(step))
+    return content(steps)
 
 
 def _taught_speakers(corpus: Corpus, bench: Workbench) -> list[TaughtSpeaker]:

@@ -1,5 +1,7 @@
 """The bottleneck network and its i-vector extractor in PyTorch."""
 
+from collections.abc import Mapping
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -14,6 +16,8 @@ from lcm_stream.models.bottleneck.architecture import (
     TRUNK,
     Layer,
 )
+
+_SETTLED_WEIGHT = 0.1  # Root mean square.
 
 
 class Convolution(nn.Module):
@@ -60,6 +64,24 @@ class Convolution(nn.Module):
         parts = {"weights": weight, "biases": bias}
         return {f"{self.layer.name}_{name}": part.detach().numpy().copy() for name, part in parts.items()}
 
+    def load(self, arrays: Mapping[str, Floats], x: Tensor) -> Tensor:
+        """Take stored weights, and return the output for `x`, from which the normalisation is unfolded again."""
+        layer = self.layer
+        weight, bias = (torch.from_numpy(arrays[f"{layer.name}_{name}"]) for name in ("weights", "biases"))
+        self.weight.copy_(weight.T)
+        if self.bias is not None:
+            self.bias.copy_(bias)
+        if norm := self.norm:
+            # Their size sets how fast the weights turn, so it is what the weight decay would settle at.
+            scale = weight.square().mean(dim=0).sqrt() / _SETTLED_WEIGHT + 1e-12
+            self.weight.div_(scale[:, None])
+            y = self._convolve(x.reshape(*x.shape[:2], layer.bands, layer.inputs)).reshape(-1, layer.outputs)
+            variance, mean = torch.var_mean(y, dim=0, correction=0)
+            folded = {"weight": scale * (variance + norm.eps).sqrt(), "bias": bias + scale * mean}
+            norm.load_state_dict(folded | {"running_mean": mean, "running_var": variance}, strict=False)
+        output: Tensor = self(x)
+        return output
+
 
 class Student(nn.Module):
     def __init__(self) -> None:
@@ -88,3 +110,18 @@ class Student(nn.Module):
             if isinstance(module, Convolution):
                 arrays |= module.arrays()
         return arrays
+
+    @torch.no_grad()
+    def load(self, arrays: Mapping[str, Floats], features: Tensor) -> None:
+        """Take the weights that `arrays` gave. `features` are a batch like those that it will learn from."""
+
+        def through(layers: nn.Sequential, x: Tensor) -> Tensor:
+            for layer in layers:
+                assert isinstance(layer, Convolution)
+                x = layer.load(arrays, x)
+            return x
+
+        self.projection.copy_(torch.from_numpy(arrays["projection"]).T)
+        hidden = through(self.trunk, features)
+        through(self.speaker_head, hidden)
+        through(self.activity_head, hidden)
