@@ -18,10 +18,10 @@ HERTZ = np.arange(BINS, dtype=np.float32) * (SAMPLE_RATE / FFT_SIZE)
 _FILTERS = mel_filters(BANDS) * (0.02 + HERTZ**2 / (HERTZ**2 + 1500.0**2))[:, None]  # Rumble must not set the peak.
 
 
-def power_spectra(samples: Floats) -> Floats:
-    """Return (spectrum, BINS), with one spectrum for every HOP samples that follow the first OVERHANG."""
+def power_spectra(samples: Floats, hop: int = HOP) -> Floats:
+    """Return (spectrum, BINS), with one spectrum for every `hop` samples."""
     samples = np.ascontiguousarray(samples, np.float32)
-    frames = np.ndarray(((len(samples) - OVERHANG) // HOP, FFT_SIZE), np.float32, samples, 0, (4 * HOP, 4))
+    frames = np.ndarray(((len(samples) - FFT_SIZE) // hop + 1, FFT_SIZE), np.float32, samples, 0, (4 * hop, 4))
     parts = np.fft.rfft(frames * _WINDOW, norm="ortho").view(np.float32)
     parts *= parts
     return parts[:, ::2] + parts[:, 1::2]

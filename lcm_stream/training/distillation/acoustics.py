@@ -14,7 +14,7 @@ from lcm_stream.models.bottleneck.filterbank import HERTZ, power_spectra
 from lcm_stream.training import noises
 from lcm_stream.training.scenes import DIRECT_SAMPLES, Sounds, at_speed, looped, pick, room_response, unit_level
 
-ROOM_SAMPLES = 40_960  # What goes through a room at once. Its reverberation wraps round to the start.
+ROOM_SAMPLES = 48_000  # What goes through a room at once. Its reverberation wraps round to the start.
 
 _STOCK = 400  # Rooms and noises that are kept ready. They are replaced one at a time.
 _NOISE_SAMPLES = 5 * SAMPLE_RATE

@@ -78,23 +78,23 @@ class Learner:
         self.student.load({**arrays, name: biases}, torch.from_numpy(self._examples.batch(2 * BATCH).features))
 
     def _losses(self, batch: Batch) -> Tensor:
-        features, windows, voices, activity = map(torch.from_numpy, batch)
+        features, windows, speakers, speeds, activity = map(torch.from_numpy, batch)
         with torch.autocast("cpu", enabled=self._in_bfloat16):
             ivectors, odds = self.student(features.bfloat16() if self._in_bfloat16 else features, windows)
         whole, short = functional.normalize(ivectors, dim=2, eps=1e-3).unbind(1)
         # A window with little speech says little about its voice.
         seconds = windows[:, 0].sum(dim=1)
-        shares = (seconds - 0.2).clamp(0, 1) / len(voices)
-        targets = self._targets[voices]
+        shares = (seconds - 0.2).clamp(0, 1) / len(speakers)
+        own = speakers[:, None] * len(SPEEDS) + torch.arange(len(SPEEDS))  # (example, speed)
+        targets = functional.normalize((speeds[:, :, None] * self._targets[own]).sum(dim=1), dim=1)
 
         # The same person at another speed is neither the same voice nor a fair rival.
-        rivals = (voices // len(SPEEDS) * len(SPEEDS))[:, None] + torch.arange(len(SPEEDS))
-        logits = (_SOFTMAX_SCALE * whole) @ self._targets.T
-        logits = logits.scatter_add(1, rivals, -1e4 * (rivals != voices[:, None]).float())
+        cosines = (whole * targets).sum(dim=1)
+        rivals = ((_SOFTMAX_SCALE * whole) @ self._targets.T).scatter(1, own, -1e4).logsumexp(dim=1)
         return torch.stack(
             [
-                (1 - (whole * targets).sum(dim=1)) @ shares,
-                functional.cross_entropy(logits, voices, reduction="none") @ shares,
+                (1 - cosines) @ shares,
+                functional.softplus(rivals - _SOFTMAX_SCALE * cosines) @ shares,
                 (1 - (short * targets).sum(dim=1)) @ shares,
                 functional.binary_cross_entropy_with_logits(odds[:, HINDSIGHT_STEPS:], activity[:, HINDSIGHT_STEPS:]),
             ]
