@@ -1,7 +1,9 @@
 """What a model tells the LCM about the audio."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
@@ -25,3 +27,15 @@ class FrontEnd(Stateful, ABC):
     @abstractmethod
     def push(self, block: Floats) -> Observation:
         """Take the next BLOCK_SAMPLES of mono audio."""
+
+    @classmethod
+    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
+        """Return what pushing each block in turn would, to the last bit. A kind of front end may have a faster way."""
+        return [front_end.push(block) for front_end, block in work]
+
+
+def observe(work: Sequence[tuple[FrontEnd, Floats]]) -> list[Observation]:
+    """Return each block's observation. The blocks may be of several streams, and each stream's come in order."""
+    kinds = dict.fromkeys(type(front_end) for front_end, _ in work)
+    found = {kind: iter(kind.push_all([pair for pair in work if type(pair[0]) is kind])) for kind in kinds}
+    return [next(found[type(front_end)]) for front_end, _ in work]
