@@ -1,10 +1,11 @@
-"""Files written in version 1 of each format, which every later release must open whole. Never remake them."""
+"""Files written in earlier versions of each format, which every later release must open whole. Never remake them."""
 
 import shutil
 from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
 from lcm_stream import Diarizer, diarize
 from lcm_stream.clients.cli.demo import CONVERSATION
@@ -75,3 +76,12 @@ def test_a_store_with_an_ended_stream_and_an_open_one(tmp_path):
         events = daemon.events("open")
     assert_tiles(events, 6)
     assert len(turns_of(events)) == 1
+
+
+def test_a_stereo_checkpoint_of_format_2_goes_on_mixing():
+    mono = soxr.resample(conversation()[: 20 * RATE], RATE, 8000)
+    samples = np.column_stack([mono, -0.1 * mono])
+    diarizer = Diarizer.restore((STORED.with_name("version-2") / "stereo-checkpoint").read_bytes())
+    events = diarizer.push(samples[round(diarizer.heard * 8000) :]) + diarizer.flush()
+    assert der(turns_of(events, "revised"), turns_of(run(samples, 8000, model="plp"), "revised")) < 1
+    assert not any("channel" in turn.to_map() for turn in turns_of(events))

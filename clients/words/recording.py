@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from lcm_stream.audio.blocks import BlockCutter
+from lcm_stream.audio.mixing import Mixer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
@@ -41,11 +42,11 @@ def transcribe_recording(
 
 
 def _spooled(source: AudioSource, spool: IO[bytes]) -> Iterator[Floats]:
-    blocks = BlockCutter(source.sample_rate)
+    blocks, mixer = BlockCutter(source.sample_rate), Mixer()
     for chunk in source.chunks:
-        spool.writelines(block.astype(np.float32).tobytes() for block in blocks.push(chunk))
+        spool.writelines(mixer.push(block).tobytes() for block in blocks.push(chunk))
         yield chunk
-    spool.writelines(block.astype(np.float32).tobytes() for block in blocks.flush())
+    spool.writelines(mixer.push(block).tobytes() for block in blocks.flush())
 
 
 def _utterances(spool: IO[bytes], turns: Sequence[Turn]) -> Iterator[Utterance]:

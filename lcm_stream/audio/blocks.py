@@ -1,11 +1,13 @@
-"""Audio of any rate and channels, in chunks of any size, cut into the engine's mono 16 kHz blocks."""
+"""Audio of any rate, in chunks of any size, cut into the engine's 16 kHz blocks: (channel, BLOCK_SAMPLES)."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import soxr
 
+from lcm_stream.audio.packing import rounded
 from lcm_stream.audio.ring_buffer import RingBuffer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
@@ -15,13 +17,23 @@ from lcm_stream.errors import LcmStreamError
 
 # Blocks lag the input by this many samples at every rate: the look-ahead of the resampling filter.
 DELAY = FRAME_SAMPLES
-_OPPOSITE_PHASE = -0.5  # A channel that correlates with the loudest one below this is turned over.
+
+
+class Cut(NamedTuple):
+    """What a cutter made of a chunk: all that the engine needs of it."""
+
+    blocks: list[Floats]  # Those that the chunk completed.
+    taken: int  # Input frames in the stream so far, those of the unfinished block included.
+    is_last: bool = False  # The stream ends here, and its last block is padded with silence.
 
 
 class BlockCutter(Stateful):
-    """Each block is resampled by itself, with the samples before it, because a soxr stream cannot be saved."""
+    """Each block is resampled by itself, with the samples before it, because a soxr stream cannot be saved.
 
-    STATE = ("_ring", "_past", "_covariance", "blocks", "taken")
+    Blocks are rounded so that `pack_block` holds them exactly.
+    """
+
+    STATE = ("_ring", "_past", "blocks", "taken")
 
     def __init__(self, sample_rate: int) -> None:
         self.sample_rate = check_sample_rate(sample_rate)
@@ -30,9 +42,7 @@ class BlockCutter(Stateful):
         # Input and output samples coincide once in a period; resampling must start on one.
         self._period = self.sample_rate // math.gcd(self.sample_rate, SAMPLE_RATE)
         self._margin = math.ceil(3 * DELAY * self.sample_rate / SAMPLE_RATE)
-        self._past: Floats = np.zeros(self._period + self._margin, np.float32)
-        self._ring = RingBuffer(self._boundary(1) + 1, 1)
-        self._covariance: Floats = np.zeros((1, 1))
+        self._fall_silent(1)
 
     @property
     def channels(self) -> int:
@@ -45,6 +55,7 @@ class BlockCutter(Stateful):
     def push(self, frames: Floats) -> Iterator[Floats]:
         if len(frames) and frames.shape[1] != self.channels:
             self._change_channels(frames.shape[1])
+        self._fill_up()
         while len(frames):
             written = self._ring.write(frames)
             self.taken += written
@@ -54,16 +65,39 @@ class BlockCutter(Stateful):
 
     def flush(self) -> Iterator[Floats]:
         """The rest, padded with silence."""
+        self._fill_up()
         if len(self._ring):
             self._ring.write(np.zeros((self._next_size(), self.channels), np.float32))
             yield self._cut()
 
-    def _change_channels(self, channels: int) -> None:
-        if self._covariance.any() or (waiting := self._ring.get_state()["waiting"]).any() or self._past.any():
-            raise LcmStreamError(f"the audio had {self.channels} channels and now has {channels}", "bad_channels")
+    def cut(self, frames: Floats) -> Cut:
+        return Cut(list(self.push(frames)), self.taken)
+
+    def cut_last(self) -> Cut:
+        return Cut(list(self.flush()), self.taken, is_last=True)
+
+    def follow(self, cut: Cut) -> None:
+        """Keep time with a cutter that made this cut. Should audio follow here, what that one held back is silence."""
+        if cut.taken <= self.taken:
+            return
+        self.taken, self.blocks = cut.taken, self.blocks + len(cut.blocks)
+        channels = len(cut.blocks[-1]) if cut.blocks else self.channels
+        if channels != self.channels or len(self._ring) or self._past.any():
+            self._fall_silent(channels)
+
+    def _fall_silent(self, channels: int) -> None:
+        self._past: Floats = np.zeros((channels, self._period + self._margin), np.float32)
         self._ring = RingBuffer(self._boundary(1) + 1, channels)
-        self._ring.write(waiting[:, :1])
-        self._covariance = np.zeros((channels, channels))
+
+    def _fill_up(self) -> None:
+        """Put silence in the place of frames that were counted but are not here."""
+        if (missing := self.taken - self._boundary(self.blocks) - len(self._ring)) > 0:
+            self._ring.write(np.zeros((missing, self.channels), np.float32))
+
+    def _change_channels(self, channels: int) -> None:
+        if self._ring.get_state()["waiting"].any() or self._past.any():
+            raise LcmStreamError(f"the audio had {self.channels} channels and now has {channels}", "bad_channels")
+        self._fall_silent(channels)
 
     def _boundary(self, block: int) -> int:
         return block * BLOCK_SAMPLES * self.sample_rate // SAMPLE_RATE
@@ -72,22 +106,20 @@ class BlockCutter(Stateful):
         return self._boundary(self.blocks + 1) - self._boundary(self.blocks)
 
     def _cut(self) -> Floats:
-        begins = self._boundary(self.blocks)
+        begins, kept = self._boundary(self.blocks), self._past.shape[1]
         start = (begins - self._margin) // self._period * self._period
-        samples = np.concatenate([self._past, self._mix_down(self._ring.read(self._next_size()))])
-        window = samples[len(self._past) - (begins - start) :]
-        self._past = samples[-len(self._past) :]
-        if self.sample_rate != SAMPLE_RATE:
-            window = soxr.resample(window, self.sample_rate, SAMPLE_RATE, "MQ")
+        samples = np.empty((self.channels, kept + self._next_size()), np.float32)
+        samples[:, :kept], samples[:, kept:] = self._past, self._ring.read(self._next_size()).T
+        self._past = samples[:, -kept:]
         first = self.blocks * BLOCK_SAMPLES - DELAY - start * SAMPLE_RATE // self.sample_rate
         self.blocks += 1
-        return window[first : first + BLOCK_SAMPLES]
 
-    def _mix_down(self, frames: Floats) -> Floats:
-        if self.channels == 1:
-            return frames[:, 0]
-        changes = np.diff(frames, axis=0).astype(np.float64)  # Differences, so that a DC offset has no say.
-        self._covariance = 0.95 * self._covariance + changes.T @ changes
-        powers = self._covariance.diagonal()
-        opposed = self._covariance[powers.argmax()] < _OPPOSITE_PHASE * np.sqrt(powers * powers.max())
-        return frames @ (np.where(opposed, -1, 1) / self.channels).astype(np.float32)
+        windows, block = samples[:, kept - (begins - start) :], np.empty((self.channels, BLOCK_SAMPLES), np.float32)
+        for channel, window in enumerate(windows):
+            if channel and np.array_equal(window, windows[channel - 1]):
+                block[channel] = block[channel - 1]
+                continue
+            if self.sample_rate != SAMPLE_RATE:
+                window = soxr.resample(window, self.sample_rate, SAMPLE_RATE, "MQ")
+            block[channel] = rounded(window[first : first + BLOCK_SAMPLES])
+        return block

@@ -38,7 +38,7 @@ def test_the_ring_buffer_is_a_bounded_queue(capacity, steps):
 @pytest.mark.parametrize("rate", [4000, 8000, 11025, 16000, 22050, 44100, 44101, 48000, 192000])
 def test_blocks_equal_the_whole_resampled(rate):
     samples = soxr.resample(voice("rms")[: 3 * RATE], RATE, rate)
-    blocks = np.concatenate(list(BlockCutter(rate).push(samples[:, None])))
+    blocks = np.concatenate(list(BlockCutter(rate).push(samples[:, None])), axis=1)[0]
     whole = soxr.resample(samples, rate, RATE, "MQ")
     assert np.abs(blocks[DELAY:] - whole[: len(blocks) - DELAY]).max() < 0.01 * np.abs(whole).max()
 

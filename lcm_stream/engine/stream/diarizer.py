@@ -1,18 +1,20 @@
 """The streaming engine's public face."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lcm_stream.audio.blocks import BlockCutter
+from lcm_stream.audio.blocks import BlockCutter, Cut
 from lcm_stream.audio.level import LevelMeter
+from lcm_stream.audio.mixing import Mixer
 from lcm_stream.audio.samples import as_frames
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_SECONDS, FRAMES_PER_SECOND
+from lcm_stream.base.clock import BLOCK_SECONDS, BLOCKS_AT_ONCE, FRAMES_PER_SECOND, SEGMENT_SECONDS
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
 from lcm_stream.base.state import Stateful, pack_state, unpack_state
 from lcm_stream.base.threads import one_blas_thread
@@ -23,6 +25,7 @@ from lcm_stream.engine.voices.folder import load_voices, store_voice
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Event, Gap, Revised
+from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
 from lcm_stream.models.loading import ModelChoice, for_checkpoint, load_model
 from lcm_stream.settings import Settings
 from lcm_stream.timeline import JoinedTurns
@@ -44,7 +47,7 @@ class Diarizer:
         known, self._model = load_voices(voices, model)
         self._tuning = self._model.tuning_for(self._settings)
         self._cutter, self._meter, self._sound = BlockCutter(sample_rate), LevelMeter(), SoundMeter()
-        self._front_end = self._model.front_end(self._settings.detector)
+        self._mixer, self._front_end = Mixer(), self._model.front_end(self._settings.detector)
         self._schedule = Schedule(self._tuning, self._settings, self._model.width)
         self._narrator = Narrator(stream, Names(known, self._model))
         self._ended = False
@@ -65,22 +68,19 @@ class Diarizer:
         Bytes of PCM need their `encoding`, such as "s16", and their `channels` if there are several.
         """
         self._require_running()
-        events = []
-        for block in self._cutter.push(as_frames(samples, encoding, channels)):
-            self._narrator.heard = self._cutter.blocks * BLOCK_SECONDS
-            with one_blas_thread():
-                self._hear(block)
-                events += self._tell(self._schedule.due())
+        frames, events = as_frames(samples, encoding, channels), []
+        step = int(BLOCKS_AT_ONCE * BLOCK_SECONDS * self._cutter.sample_rate)
+        for start in range(0, len(frames), step):
+            if (cut := self._cutter.cut(frames[start : start + step])).blocks:
+                events += self._push_cut(cut)
         return events
 
     def skip(self, seconds: float, reason: str = "lost") -> list[Event]:
         """Account for audio that was lost, so that later times stay true."""
         if not 0 <= seconds <= MAX_GAP:
             raise LcmStreamError(f"a gap must last from 0 to {MAX_GAP:g} s, not {seconds}")
-        start, rate = self._catch_up(), self._cutter.sample_rate
-        frames = round(seconds * rate)
-        end = round((self._cutter.taken + frames) / rate, 6)
-        events: list[Event] = [self._narrator.event(Gap, start=start, end=end, reason=reason)]
+        rate = self._cutter.sample_rate
+        events = announce_gap(self, frames := round(seconds * rate), reason)
         for done in range(0, frames, rate):
             events += self.push(np.zeros((min(rate, frames - done), self._cutter.channels), np.float32))
         return events
@@ -96,18 +96,8 @@ class Diarizer:
 
     def flush(self) -> list[Event]:
         """End the stream: the last final labels, the revised timeline, and `End`."""
-        narrator = self._narrator
-        self._catch_up()
-        self._ended = True
-        with one_blas_thread():
-            for block in self._cutter.flush():
-                self._hear(block)
-            events = self._tell(self._schedule.finish(self._frames()))
-            revised = self._schedule.revised(self._frames())
-            events += self._tell([])
-        turns = tuple(JoinedTurns(to_turns(revised, narrator.names, self.heard)).turns)
-        events += [*narrator.introduce(turns), narrator.event(Revised, turns=turns)]
-        return [*events, narrator.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]
+        self._require_running()
+        return self._push_cut(self._cutter.cut_last())
 
     def name_speaker(self, speaker: str, name: str | None) -> list[Event]:
         """Have this speaker's turns carry a name, or with None no name."""
@@ -145,12 +135,39 @@ class Diarizer:
         return diarizer
 
     def _parts(self) -> dict[str, Stateful]:
-        names = ("cutter", "meter", "sound", "front_end", "schedule", "narrator")
+        names = ("cutter", "mixer", "meter", "sound", "front_end", "schedule", "narrator")
         return {name: getattr(self, f"_{name}") for name in names}
 
-    def _hear(self, block: Floats) -> None:
-        self._meter.push(block)
-        self._schedule.step(self._front_end.push(block), self._sound.push(block))
+    def _push_cut(self, cut: Cut) -> list[Event]:
+        (outcome,) = push_together([(self, cut)])
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def _route(self, block: Floats) -> list[tuple[FrontEnd, Floats]]:
+        """Return what each front end is to hear of a block. It depends on the signal alone, never on labels."""
+        return [(self._front_end, self._mixer.push(block))]
+
+    def _step(self, routed: list[tuple[FrontEnd, Floats]], observations: list[Observation], tell: bool) -> list[Event]:
+        ((_, samples),), (observation,) = routed, observations
+        self._meter.push(samples)
+        self._schedule.step(observation, self._sound.push(samples))
+        if not tell:
+            return []
+        context = self._schedule.tracker.context
+        self._narrator.heard = (context.first + context.length) * SEGMENT_SECONDS
+        return self._tell(self._schedule.due())
+
+    def _end(self) -> list[Event]:
+        narrator = self._narrator
+        self._catch_up()
+        self._ended = True
+        events = self._tell(self._schedule.finish(self._frames()))
+        revised = self._schedule.revised(self._frames())
+        events += self._tell([])
+        turns = tuple(JoinedTurns(to_turns(revised, narrator.names, self.heard)).turns)
+        events += [*narrator.introduce(turns), narrator.event(Revised, turns=turns)]
+        return [*events, narrator.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]
 
     def _tell(self, due: Iterable[DueLabels]) -> list[Event]:
         narrator, tracker = self._narrator, self._schedule.tracker
@@ -182,3 +199,55 @@ class Diarizer:
                 return speakers.labels.index(speakers.current(label))
         known = ", ".join(map(speaker_id, speakers.labels)) or "none yet"
         raise LcmStreamError(f"there is no speaker {speaker!r:.40}; the speakers are: {known}", "unknown_speaker")
+
+
+def cutter_of(diarizer: Diarizer) -> BlockCutter:
+    """Return the cutter that a stream's `push` uses, and whose state is part of its checkpoint."""
+    return diarizer._cutter
+
+
+def announce_gap(diarizer: Diarizer, frames: int, reason: str) -> list[Event]:
+    """Return the event with which `skip` begins. So many frames of silence must be pushed next."""
+    start, cutter = diarizer._catch_up(), diarizer._cutter
+    end = round((cutter.taken + frames) / cutter.sample_rate, 6)
+    return [diarizer._narrator.event(Gap, start=start, end=end, reason=reason)]
+
+
+def push_together(work: Sequence[tuple[Diarizer, Cut]]) -> list[list[Event] | Exception]:
+    """Give each of several streams one cut, with their front ends run in one call, and return each one's events.
+
+    They are the events of `push`, or of `flush` for a last cut. A stream that fails has its exception in their place,
+    and does not hold up the others.
+    """
+    events: list[list[Event]] = [[] for _ in work]
+    faults: dict[int, Exception] = {}
+
+    @contextmanager
+    def apart(index: int) -> Iterator[None]:
+        try:
+            yield
+        except Exception as fault:
+            faults[index] = fault
+
+    for index, (diarizer, cut) in enumerate(work):
+        with apart(index):
+            diarizer._require_running()
+            diarizer._cutter.follow(cut)
+    with one_blas_thread():
+        for start in range(0, max((len(cut.blocks) for _, cut in work), default=0), BLOCKS_AT_ONCE):
+            routes = {}
+            for index, (diarizer, cut) in enumerate(work):
+                if index not in faults:
+                    with apart(index):
+                        routes[index] = [diarizer._route(block) for block in cut.blocks[start : start + BLOCKS_AT_ONCE]]
+            found = iter(observe([pair for blocks in routes.values() for routed in blocks for pair in routed]))
+            for index, blocks in routes.items():
+                (diarizer, cut), observed = work[index], [[next(found) for _ in routed] for routed in blocks]
+                with apart(index):
+                    for routed, observations in zip(blocks, observed, strict=True):
+                        events[index] += diarizer._step(routed, observations, tell=not cut.is_last)
+        for index, (diarizer, cut) in enumerate(work):
+            if cut.is_last and index not in faults:
+                with apart(index):
+                    events[index] += diarizer._end()
+    return [faults.get(index, told) for index, told in enumerate(events)]

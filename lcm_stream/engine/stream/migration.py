@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from lcm_stream.audio.mixing import polarities
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.errors import LcmStreamError
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     if state["version"] == 1:
-        return _from_version_1(state)
+        state = _from_version_1(state)
+    if state["version"] == 2:
+        state = _from_version_2(state)
     if state["version"] != CHECKPOINT_VERSION:
         raise LcmStreamError(f"the checkpoint has format version {state['version']!r:.20}; upgrade lcm-stream")
     return state
@@ -29,4 +32,12 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     rows["purity"] = np.where(rows["purity"] > 0, rows["purity"], np.float32(1))
     names = state["narrator"]["names"]
     names["_takes"], names["_spaces"] = list(names["_takes"]), [0] * len(names["_owners"])
-    return state
+    return state | {"version": 2}
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 always mixed the channels, and did so before it resampled them."""
+    cutter = state["cutter"]
+    state["mixer"] = {"_covariance": cutter.pop("_covariance")}
+    cutter["_past"] = np.outer(polarities(state["mixer"]["_covariance"]), cutter["_past"])
+    return state | {"version": 3}
