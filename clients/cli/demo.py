@@ -1,24 +1,15 @@
 """lcm-stream demo"""
 
-import os
-import re
-import signal
-import subprocess
-import sys
-import threading
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from lcm_stream.clients.cli.interruption import interruption
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.clients.cli.own_daemon import daemon_on_free_ports
 
 CONVERSATION = Path(__file__).with_name("conversation.opus")
-_ANY_PORT = "tcp://127.0.0.1:*"
 
 
 def command(
@@ -37,7 +28,7 @@ def command(
     with (
         interruption() as interrupted,
         open_audio(audio or CONVERSATION, should_stop=interrupted.is_set) as source,
-        _daemon() as (ingest, publish),
+        daemon_on_free_ports() as (ingest, publish),
     ):
 
         def send() -> None:
@@ -52,31 +43,3 @@ def command(
                 interrupted.set()  # If the terminal is gone, the rest need not be sent.
             sending.result()
     print("Next: `lcm-stream replay FILE` for your own recording, or `lcm-stream live` for your microphone.")
-
-
-@contextmanager
-def _daemon() -> Iterator[tuple[str, str]]:
-    """In a session of its own, so that Ctrl-C leaves it time to send the last labels."""
-    serve = [sys.executable, "-m", __name__, "serve", "--ingest", _ANY_PORT, "--publish", _ANY_PORT]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(serve, stdin=pipe, stderr=pipe, text=True, start_new_session=True) as daemon:
-        try:
-            line = daemon.stderr.readline() if daemon.stderr else ""
-            if not (ready := re.search(r"ingest (\S+) publish (\S+)", line)):
-                raise LcmStreamError(f"the daemon did not start: {line.strip()}")
-            yield ready[1], ready[2]
-        finally:
-            daemon.communicate()  # This closes its input, which stops it.
-
-
-def _stop_when_input_closes() -> None:
-    """The system closes it however the demo ends, so the daemon is never left behind."""
-    os.read(0, 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-
-
-if __name__ == "__main__":
-    from lcm_stream.clients.cli.main import main
-
-    threading.Thread(target=_stop_when_input_closes, daemon=True).start()
-    main()

@@ -1,6 +1,7 @@
 """A daemon that a command starts for itself. Run as a module, this is that daemon, and it ends with its parent."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -12,9 +13,11 @@ from contextlib import contextmanager
 
 import typer
 
+from lcm_stream.errors import LcmStreamError
 from lcm_stream.wire.endpoints import is_local
 
 _STOP_SECONDS = 10
+_ANY_PORT = "tcp://127.0.0.1:*"
 
 
 def is_vacant(endpoint: str) -> bool:
@@ -37,18 +40,36 @@ def is_vacant(endpoint: str) -> bool:
 @contextmanager
 def own_daemon(ingest: str, publish: str, arguments: Sequence[str]) -> Iterator[None]:
     """Run `lcm-stream serve` with these `arguments` meanwhile. If it cannot start, it says why and the command ends."""
-    command = [sys.executable, "-P", "-m", __name__, "serve", "--ingest", ingest, "--publish", publish, *arguments]
-    # In a session of its own it gets no Ctrl-C, and so is still there to finish the command's streams.
-    daemon = subprocess.Popen([*command, "--log-level", "warning"], stdin=subprocess.PIPE, start_new_session=True)
-    try:
+    with _serving(ingest, publish, [*arguments, "--log-level", "warning"], log=None) as daemon:
         while is_vacant(publish):
             if daemon.poll() is not None:
                 raise typer.Exit(1)
             time.sleep(0.05)
         yield
+
+
+@contextmanager
+def daemon_on_free_ports() -> Iterator[tuple[str, str]]:
+    """Run a daemon meanwhile, with its log hidden, and give its ingest and publish endpoints."""
+    with _serving(_ANY_PORT, _ANY_PORT, [], log=subprocess.PIPE) as daemon:
+        line = daemon.stderr.readline() if daemon.stderr else ""
+        if not (ready := re.search(r"ingest (\S+) publish (\S+)", line)):
+            raise LcmStreamError(f"the daemon did not start: {line.strip()}")
+        yield ready[1], ready[2]
+
+
+@contextmanager
+def _serving(
+    ingest: str, publish: str, arguments: list[str], log: int | None = None
+) -> Iterator[subprocess.Popen[str]]:
+    command = [sys.executable, "-P", "-m", __name__, "serve", "--ingest", ingest, "--publish", publish, *arguments]
+    # In a session of its own it gets no Ctrl-C, and so is still there to finish the command's streams.
+    daemon = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log, text=True, start_new_session=True)
+    try:
+        yield daemon
     finally:
         try:
-            daemon.communicate(timeout=_STOP_SECONDS)
+            daemon.communicate(timeout=_STOP_SECONDS)  # This closes its input, which stops it.
         except subprocess.TimeoutExpired:
             daemon.kill()
             daemon.wait()
