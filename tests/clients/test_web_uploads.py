@@ -17,7 +17,7 @@ from lcm_stream.clients.web.limits import MAX_UPLOAD_BYTES, MAX_UPLOADS, REQUEST
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.writers import FORMATS
 from tests.support.audio import RATE, conversation
-from tests.support.processes import refused, wait_for
+from tests.support.processes import patched_command, refused, wait_for
 from tests.support.web import until_closed, web_server
 
 SPEECH = conversation()[: 12 * RATE]
@@ -26,9 +26,9 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 FORM = {"Content-Type": "multipart/form-data; boundary=edge"}
 
 
-def alone(folder, *arguments):
+def alone(folder, *arguments, **options):
     environment = os.environ | {"TMPDIR": str(folder)}
-    return web_server(f"ipc://{folder}/i", f"ipc://{folder}/p", "--no-daemon", *arguments, env=environment)
+    return web_server(f"ipc://{folder}/i", f"ipc://{folder}/p", "--no-daemon", *arguments, env=environment, **options)
 
 
 @pytest.fixture(scope="module")
@@ -114,6 +114,19 @@ def test_too_large_and_too_many_are_refused_before_the_body_comes(server, folder
         wait_for(lambda: len(list(folder.glob("lcm-stream-*"))) == MAX_UPLOADS)
         assert code_of(server.ask("/v1/diarize", b"x")) == (503, "busy")
     wait_for(lambda: not list(folder.glob("lcm-stream-*")))
+
+
+def test_an_upload_that_stalls_or_grows_past_the_limit_is_refused_and_removed(tmp_path):
+    patch = "from lcm_stream.clients.web import limits; limits.STALL_SECONDS = 1; limits.MAX_UPLOAD_BYTES = 5000"
+    with alone(tmp_path, command=patched_command(tmp_path, patch)) as server:
+        with begin_upload(server, 1000) as link:
+            link.sendall(b"x" * 999)
+            assert link.recv(12) == b"HTTP/1.1 408"
+        undeclared = iter([b"x" * 5001])
+        assert code_of(server.ask("/v1/diarize", undeclared)) == (413, "too_large")
+        packed = gzip.compress(bytes(5001))
+        assert code_of(server.ask("/v1/diarize", packed, headers={"Content-Encoding": "gzip"})) == (413, "too_large")
+        assert not list(tmp_path.glob("lcm-stream-*"))
 
 
 def test_work_stops_when_its_client_leaves(server, folder):

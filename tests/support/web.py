@@ -5,12 +5,13 @@ import json
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
+from subprocess import PIPE, Popen
 from urllib.parse import urlencode
 
 import websocket
 
 from lcm_stream.wire.encoding import event_from_map
-from tests.support.processes import start
+from tests.support.processes import COMMAND
 
 
 class Server:
@@ -39,9 +40,9 @@ class Server:
 
 
 @contextmanager
-def web_server(ingest, publish, *arguments, **options):
-    command = ("web", "--port", 0, "--ingest", ingest, "--publish", publish, *arguments)
-    with tempfile.NamedTemporaryFile() as log, start(*command, stderr=log, **options) as process:
+def web_server(ingest, publish, *arguments, command=COMMAND, **options):
+    line = list(map(str, [*command, "web", "--port", 0, "--ingest", ingest, "--publish", publish, *arguments]))
+    with tempfile.NamedTemporaryFile() as log, Popen(line, stdout=PIPE, stderr=log, text=True, **options) as process:
         try:
             yield (server := Server(process, log))
         finally:
