@@ -5,6 +5,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import fcntl
 import signal
+import tempfile
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -14,7 +16,8 @@ pytest.register_assert_rewrite("tests.support")
 
 from benchmarks.data import DATA
 from tests.support.audio import RATE, conversation, run
-from tests.support.processes import Daemon, cli
+from tests.support.processes import Daemon, cli, start, wait_for
+from tests.support.pulse import VirtualMicrophone
 
 # Under nohup, or in a background job, these are ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
@@ -66,6 +69,33 @@ def talk_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("audio") / "talk.wav"
     soundfile.write(path, conversation(), RATE, "FLOAT")
     return path
+
+
+@pytest.fixture
+def microphone():
+    with tempfile.TemporaryDirectory() as home:  # Short, for the sake of the socket's path.
+        virtual = VirtualMicrophone(Path(home))
+        virtual.plug_in()
+        yield virtual
+        virtual.unplug()
+
+
+@pytest.fixture
+def listen(microphone, tmp_path):
+    """Starts `live --json`, which prints to the file `log`, and waits until it hears."""
+    started = []
+
+    def begin(*arguments):
+        with (log := tmp_path / "log").open("w") as file:
+            started.append(live := start("live", "--json", *arguments, env=microphone.environment, stdout=file))
+        wait_for(lambda: '"provisional"' in log.read_text() or live.poll() is not None, 120)
+        assert live.poll() is None, live.stderr.read()
+        return live
+
+    yield begin
+    for live in started:
+        live.kill()
+        live.communicate()
 
 
 @pytest.fixture

@@ -2,9 +2,7 @@
 
 import json
 import signal
-import tempfile
 import wave
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,36 +12,8 @@ import soundfile
 from lcm_stream.files.audio.reading import read_mono
 from tests.support.audio import RATE, conversation
 from tests.support.processes import start, wait_for
-from tests.support.pulse import VirtualMicrophone
 from tests.support.terminal import Terminal
 from tests.support.words import WHISPER, share_with_the_right_speaker, words_in
-
-
-@pytest.fixture
-def microphone():
-    with tempfile.TemporaryDirectory() as home:  # Short, for the sake of the socket's path.
-        virtual = VirtualMicrophone(Path(home))
-        virtual.plug_in()
-        yield virtual
-        virtual.unplug()
-
-
-@pytest.fixture
-def listen(microphone, tmp_path):
-    """Starts `live --json`, which prints to the file `log`, and waits until it hears."""
-    started = []
-
-    def begin(*arguments):
-        with (log := tmp_path / "log").open("w") as file:
-            started.append(live := start("live", "--json", *arguments, env=microphone.environment, stdout=file))
-        wait_for(lambda: '"provisional"' in log.read_text() or live.poll() is not None, 120)
-        assert live.poll() is None, live.stderr.read()
-        return live
-
-    yield begin
-    for live in started:
-        live.kill()
-        live.communicate()
 
 
 @pytest.mark.filterwarnings("ignore:.*more audio than its header says")

@@ -4,9 +4,7 @@ import json
 import signal
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,16 +13,6 @@ import soundfile
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, speakers_in, turns_of, voice
 from tests.support.processes import Daemon, cli, patched_command, refused, start, until
-from tests.support.pulse import VirtualMicrophone
-
-
-@pytest.fixture
-def microphone():
-    with tempfile.TemporaryDirectory() as home:  # Short, for the sake of the socket's path.
-        virtual = VirtualMicrophone(Path(home))
-        virtual.plug_in()
-        yield virtual
-        virtual.unplug()
 
 
 def clip(folder, samples):
