@@ -19,6 +19,7 @@ class Config:
     ingest: str = DEFAULT_INGEST
     publish: str = DEFAULT_PUBLISH
     mic: str | None = None
+    system: str | None = None
     mic_stream: str = "mic"
     state: Path | None = None
     model: str = "default"

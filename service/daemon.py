@@ -11,6 +11,7 @@ import zmq
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.call import Call, open_input
 from lcm_stream.service.config import Config
 from lcm_stream.service.database import LOCK_NAME, daemons_database, describe_failure
 from lcm_stream.service.hub import Hub
@@ -50,7 +51,9 @@ class Daemon:
             stack.enter_context(exclusive(config.state / LOCK_NAME, str(config.state)))
         store = Store(stack.enter_context(daemons_database(config.state)))
         self._sockets = Sockets(config, stack)
-        self._microphone = stack.enter_context(Microphone(config.mic)) if config.mic else None
+        self._microphone: Microphone | Call | None = None
+        if config.mic or config.system:
+            self._microphone = stack.enter_context(open_input(config.mic or "default", config.system))
         self._mic_stream: Stream | None = None
         self._metrics = Metrics()
         if address := config.metrics_address:
@@ -125,7 +128,7 @@ class Daemon:
         self._metrics.backlogs = {name: stream.backlog for name, stream in self._hub.streams.items()}
         self._metrics.counts["dropped_replies"] = self._sockets.dropped_replies
 
-    def _listen(self, microphone: Microphone) -> None:
+    def _listen(self, microphone: Microphone | Call) -> None:
         name = self._config.mic_stream
         if name not in self._hub.streams and len(self._hub.streams) < self._config.max_streams:
             pcm = PcmFormat(microphone.sample_rate, microphone.channels, "f32")

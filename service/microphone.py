@@ -55,11 +55,11 @@ class Microphone:
     def __init__(self, wanted: str = "default") -> None:
         self._sounddevice = portaudio()
         device = find_device(wanted)
-        self.name, self.sample_rate, self.channels = device.name, device.sample_rate, min(device.channels, 2)
+        self.name, self.sample_rate, self.channels = device.name, device.sample_rate, device.channels
         self._wanted = wanted if wanted == "default" else device.name  # Numbers shift when devices come and go.
         self._ring = RingBuffer(_BUFFER_SECONDS * self.sample_rate, self.channels)
         self._items: deque[_Heard | Lost | Trouble] = deque()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._accounted_until = elapsed()
         self._missing: str | None = None  # Why the time before the next callback has no audio.
         self._failure: str | None = None
@@ -104,8 +104,20 @@ class Microphone:
                     self._items.popleft()
         return items
 
+    def read_timed(self) -> list[tuple[Floats | Trouble, float]]:
+        """Return all audio and trouble since the last call, each with the moment of its end. Never waits."""
+        with self._lock:
+            items, moment = self.read(sys.maxsize), self._accounted_until
+        timed: list[tuple[Floats | Trouble, float]] = []
+        for item in reversed(items):
+            if not isinstance(item, Lost):
+                timed.append((item, moment))
+            if not isinstance(item, Trouble):
+                moment -= (item.frames if isinstance(item, Lost) else len(item)) / self.sample_rate
+        return timed[::-1]
+
     def _open(self, device: Device) -> Any:
-        rate, channels = device.sample_rate, min(device.channels, 2)
+        rate, channels = device.sample_rate, device.channels
         self._resampler = (
             None if rate == self.sample_rate else soxr.ResampleStream(rate, self.sample_rate, self.channels)
         )

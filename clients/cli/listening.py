@@ -15,6 +15,7 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Error, Event, Status
 from lcm_stream.files.results.keeper import RunningResults
 from lcm_stream.files.results.recorder import Recorder
+from lcm_stream.service.call import Call
 from lcm_stream.service.microphone import Lost, Microphone, Trouble
 
 STREAM = "mic"
@@ -35,7 +36,7 @@ class Listener:
         self._unshown: list[Event] = []
         self._seq = 0
 
-    def listen(self, microphone: Microphone, view: View, should_stop: Callable[[], bool]) -> None:
+    def listen(self, microphone: Microphone | Call, view: View, should_stop: Callable[[], bool]) -> None:
         is_listening = True
         while is_listening:
             time.sleep(_STEP_SECONDS)
@@ -62,7 +63,7 @@ class Listener:
             self._diarizer.save_voice(speaker, name, self._voices)
         self._add(self._diarizer.name_speaker(speaker, name))
 
-    def _hear(self, item: Floats | Lost | Trouble, microphone: Microphone) -> None:
+    def _hear(self, item: Floats | Lost | Trouble, microphone: Microphone | Call) -> None:
         rate = microphone.sample_rate
         if isinstance(item, Trouble):
             self._add([Error(stream=STREAM, seq=self._seq, heard=self._diarizer.heard, **vars(item))])

@@ -24,6 +24,7 @@ _MOST_THREADS = 4
 def command(
     engine: EngineOptions,
     mic: options.Mic = "default",
+    system: options.System = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     out: Annotated[
         Path | None,
@@ -43,7 +44,7 @@ def command(
     threads: options.Threads = None,
     force: options.Replace = False,
 ) -> None:
-    """Show who is speaking into the microphone, until Ctrl-C."""
+    """Show who is speaking into the microphone, or in a video call, until Ctrl-C."""
     from lcm_stream.clients.cli.listening import STREAM, Listener
     from lcm_stream.clients.terminal.guard import guarded_output
     from lcm_stream.clients.terminal.showing import open_view
@@ -54,7 +55,7 @@ def command(
     from lcm_stream.files.results.outputs import output_at, transcript_at
     from lcm_stream.files.results.recorder import Recorder, check_recording_path
     from lcm_stream.files.results.result_file import STANDARD_OUTPUT
-    from lcm_stream.service.microphone import Microphone
+    from lcm_stream.service.call import open_input
 
     settings = engine.settings
     if not whisper and (transcript or language or threads):
@@ -76,7 +77,7 @@ def command(
 
     with interruption() as interrupted, guarded_output() as output, Keeper(outputs, running, is_live=True) as keeper:
         with ExitStack() as stack:
-            with Microphone(mic) as microphone:
+            with open_input(mic, system) as microphone:
                 rate = microphone.sample_rate
                 diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=STREAM)
                 recorder = stack.enter_context(Recorder(record, rate, microphone.channels, force)) if record else None

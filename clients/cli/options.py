@@ -42,6 +42,10 @@ Formats = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Do again what is done, and replace any file in the way.")]
 Replace = Annotated[bool, typer.Option("--force", help="Replace any file in the way.")]
 Mic = Annotated[str, typer.Option(metavar="DEVICE", help="A name or number from `lcm-stream devices`.")]
+System = Annotated[
+    str | None,
+    typer.Option(metavar="DEVICE", help="For a video call: also hear this output of the computer, or `default`."),
+]
 Language = Annotated[str | None, typer.Option(metavar="CODE", help="For Whisper, such as de; detected if not given.")]
 Threads = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="The threads that Whisper uses.")]
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH
 
@@ -21,6 +22,7 @@ def command(
     ingest: Annotated[_Text, typer.Option(metavar="ENDPOINT", help=f"For audio ({DEFAULT_INGEST}).")] = None,
     publish: Annotated[_Text, typer.Option(metavar="ENDPOINT", help=f"For labels ({DEFAULT_PUBLISH}).")] = None,
     mic: Annotated[_Text, typer.Option(metavar="DEVICE", help="Also listen to this microphone, or `default`.")] = None,
+    system: options.System = None,
     mic_stream: Annotated[_Text, typer.Option(metavar="NAME", help="The microphone's stream (mic).")] = None,
     state: Annotated[_Path, typer.Option(metavar="DIR", help="Keep labels here, and survive a crash.")] = None,
     key: Annotated[_Path, typer.Option(metavar="FILE", help="The daemon's NAME.key_secret.")] = None,

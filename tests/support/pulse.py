@@ -1,4 +1,4 @@
-"""A virtual microphone: a private PulseAudio server whose null sink is the default source."""
+"""A virtual microphone: a private PulseAudio server whose null sink is the default source. Outputs can be added."""
 
 import os
 import subprocess
@@ -14,7 +14,9 @@ class VirtualMicrophone:
             "XDG_RUNTIME_DIR": str(home),
             "PULSE_SERVER": f"unix:{self._socket}",
         }
-        (home / ".asoundrc").write_text("pcm.!default { type pulse }\nctl.!default { type pulse }\n")
+        # The last stands for a loopback driver's input, which carries an output's sound.
+        devices = ["pcm.!default { type pulse }", "ctl.!default { type pulse }"]
+        (home / ".asoundrc").write_text("\n".join([*devices, 'pcm.cable { type pulse device "speakers.monitor" }']))
 
     def plug_in(self):
         self._socket.unlink(missing_ok=True)
@@ -26,14 +28,25 @@ class VirtualMicrophone:
         self._server = subprocess.Popen(
             [*command, *(f"--load={module}" for module in modules)], env=self.environment, stderr=subprocess.DEVNULL
         )
-        wait_for(lambda: self._run("pactl", "set-default-source", "mic.monitor") == 0)
+        wait_for(lambda: self._run("pactl", "set-default-source", "mic.monitor").returncode == 0)
 
     def unplug(self):
         self._server.kill()
         self._server.wait()
 
-    def play(self, path):
-        assert self._run("paplay", "-d", "mic", path) == 0
+    def add_output(self, name, *options):
+        """Add a null sink as the default output, and return its module's number."""
+        module = self.pactl("load-module", "module-null-sink", f"sink_name={name}", "norewinds=1", *options)
+        self.pactl("set-default-sink", name)
+        return module.strip()
+
+    def play(self, path, output="mic"):
+        assert self._run("paplay", "-d", output, path).returncode == 0
+
+    def pactl(self, *arguments):
+        done = self._run("pactl", *arguments)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     def _run(self, *command):
-        return subprocess.run(command, env=self.environment, capture_output=True, timeout=120).returncode
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=120)
