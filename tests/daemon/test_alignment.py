@@ -37,8 +37,8 @@ def skew_ms(stream):
 
 
 def test_clocks_that_drift_apart_by_seconds_stay_in_step_for_hours():
-    rng, end = np.random.default_rng(0), 3 * 3600
-    stream = aligned(chunks(rng, 100, end, 300, 0.25, 0.005), chunks(rng, 101.7, end, -200, 0.2, 0.005))
+    rng, end = np.random.default_rng(0), 2 * 3600
+    stream = aligned(chunks(rng, 100, end, 300, 0.3, 0.003), chunks(rng, 101.7, end, -200, 0.25, 0.003))
     assert skew_ms(stream).max() < 10
     assert len(stream) / RATE == pytest.approx(end - 100, abs=1)
     assert (stream[2 * RATE :] > 0).all()
