@@ -52,6 +52,11 @@ class BlockCutter(Stateful):
     def seconds(self) -> float:
         return self.taken / self.sample_rate
 
+    @property
+    def reach(self) -> int:
+        """How many of the frames before a block are kept for it."""
+        return self._period + self._margin
+
     def push(self, frames: Floats) -> Iterator[Floats]:
         if len(frames) and frames.shape[1] != self.channels:
             self._change_channels(frames.shape[1])
@@ -86,7 +91,7 @@ class BlockCutter(Stateful):
             self._fall_silent(channels)
 
     def _fall_silent(self, channels: int) -> None:
-        self._past: Floats = np.zeros((channels, self._period + self._margin), np.float32)
+        self._past: Floats = np.zeros((channels, self.reach), np.float32)
         self._ring = RingBuffer(self._boundary(1) + 1, channels)
 
     def _fill_up(self) -> None:
