@@ -1,5 +1,9 @@
 """lcm-stream web"""
 
+import os
+import sys
+import threading
+import webbrowser
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -7,12 +11,17 @@ from typing import Annotated
 import typer
 
 from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.cli.own_daemon import is_vacant, own_daemon
 from lcm_stream.errors import LcmStreamError, require_extra, warn
+from lcm_stream.settings import Settings
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, as_list
 
 
+@with_engine_options()
 def command(
+    engine: EngineOptions,
+    audio: Annotated[Path | None, typer.Argument(help="A recording to open in the page.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free one.")] = 7463,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs --token-file.")] = "127.0.0.1",
     token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="A secret that clients must give.")] = None,
@@ -24,36 +33,74 @@ def command(
     key: options.Key = None,
     server_key: options.ServerKey = None,
     no_daemon: Annotated[bool, typer.Option("--no-daemon", help="Wait for a daemon, and never start one.")] = False,
-    model: options.ModelName = None,
-    voices: Annotated[Path | None, typer.Option(metavar="DIR", help="Name the people enrolled here.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not start a browser to show AUDIO.")] = False,
+    whisper: Annotated[
+        str | None, typer.Option(metavar="NAME|DIR", help="Show a transcript, by this Whisper model, such as small.")
+    ] = None,
+    language: options.Language = None,
+    threads: options.Threads = None,
 ) -> None:
     """Serve the page for browsers, and WebSocket and HTTP for programs. Starts a daemon if none is there."""
     require_extra("web", "aiohttp")
+    from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.web.access import Access
+    from lcm_stream.clients.web.jobs import Engine
     from lcm_stream.clients.web.relay import Daemons
     from lcm_stream.clients.web.server import listen_on, serve
-    from lcm_stream.clients.web.uploads import Uploads
+    from lcm_stream.clients.words.whisper import Whisper
 
     access, keys = Access(host, token_file, allow_origin or []), options.client_keys(key, server_key)
     daemons = Daemons(as_list(publish or DEFAULT_PUBLISH), as_list(ingest or DEFAULT_INGEST), keys)
-    engine = [f"--{name}={value}" for name, value in (("model", model), ("voices", voices)) if value]
+    if not whisper and (language or threads):
+        raise LcmStreamError("--language and --threads are for --whisper")
+    _check_input(audio, engine)
+    threads = threads or max(usable_cores() - 1, 1)  # One core is left to the labels.
+    for_files = {"model": whisper, "language": language, "threads": threads} if whisper else None
+    for_daemon = [f"--{name}={value}" for name, value in (("model", engine.model), ("voices", engine.voices)) if value]
+    notes: list[str] = []
+
+    def greet(address: str) -> None:
+        print(f"Open {address}", *notes, sep="\n", flush=True)
+        if audio and not (no_browser or access.needs_token) and _has_a_screen():
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
     with ExitStack() as stack:
         listener = stack.enter_context(listen_on(access.host, port))
-        endpoints, notes = [*daemons.ingest, *daemons.publish], []
+        for_live = Whisper(whisper, language, threads, beam_size=1) if whisper else None
+        endpoints = [*daemons.ingest, *daemons.publish]
         # Keys, or several daemons, mean that somebody runs them on purpose.
         if not (no_daemon or keys) and len(endpoints) == 2 and all(map(is_vacant, endpoints)):
-            stack.enter_context(own_daemon(daemons.ingest[0], daemons.publish[0], engine))
+            stack.enter_context(own_daemon(daemons.ingest[0], daemons.publish[0], for_daemon))
             notes.append(f"No daemon was running, so one is started on {endpoints[0]}. It stops with this command.")
-        elif engine:
-            _check_engine(model, voices)
-            warn("--model and --voices apply only to /v1/diarize here: live streams get those of their daemon")
-        serve(listener, access, daemons, Uploads(model, voices), notes)
+        elif for_daemon:
+            _check_model(engine.model, engine.voices)
+            warn("--model and --voices apply only to files here: live streams get those of their daemon")
+        chosen = Engine(engine.given, engine.model, engine.voices, for_files)
+        serve(listener, access, daemons, chosen, for_live, audio, greet)
 
 
-def _check_engine(model: str | None, voices: Path | None) -> None:
+def _check_input(audio: Path | None, engine: EngineOptions) -> None:
+    """So that a mistake shows in the terminal, before there is a page."""
+    from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
+
+    Settings.from_map(engine.given)
+    if audio:
+        if str(audio) == STANDARD_INPUT or (audio.exists() and not audio.is_file()):
+            raise LcmStreamError(f"{audio} is not an ordinary file; for a pipe, use `lcm-stream send` beside `web`")
+        with open_audio(audio):
+            pass
+
+
+def _check_model(model: str | None, voices: Path | None) -> None:
     """So that a mistake shows at the start, and not with the first upload."""
     from lcm_stream import Diarizer
 
     if voices and not voices.is_dir():
         raise LcmStreamError(f"{voices} is not a folder of voices")
     Diarizer(model=model, voices=voices)
+
+
+def _has_a_screen() -> bool:
+    """Without one, a text browser would take the terminal over."""
+    has_windows = sys.platform in ("darwin", "win32") or bool(os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"})
+    return has_windows and sys.stdout.isatty()

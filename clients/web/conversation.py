@@ -4,6 +4,7 @@ import asyncio
 import secrets
 from abc import ABC, abstractmethod
 from contextlib import closing, suppress
+from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
@@ -23,7 +24,8 @@ _PARTING_SECONDS = 5
 class Streams:
     """What all of a server's conversations share."""
 
-    def __init__(self, daemons: Daemons) -> None:
+    def __init__(self, daemons: Daemons, settings: dict[str, Any]) -> None:
+        self.settings = settings  # For whatever a query leaves out.
         self.daemons, self.places, self.rate = daemons, Places(MAX_STREAMS, "streams"), RateLimit()
         self.is_stopping = False
 
@@ -40,6 +42,7 @@ class Conversation(ABC):
     """Takes messages and sends events side by side, so a client may send all its audio before it reads."""
 
     name_prefix: str
+    options: tuple[str, ...] = PCM_OPTIONS
     relay: Relay
 
     def __init__(self, streams: Streams) -> None:
@@ -96,7 +99,7 @@ class Conversation(ABC):
         return self.link
 
     def _relay_for(self, request: web.Request) -> Relay:
-        query = Query(request, "stream", *PCM_OPTIONS)
+        query = Query(request, self.streams.settings, "stream", *self.options)
         stream = check_stream_name(query.text.get("stream", f"{self.name_prefix}-{secrets.token_hex(4)}"))
         Settings.from_map(query.settings).require_streaming()
         return Relay(self.streams.daemons, stream, self.format_in(query), query.settings)

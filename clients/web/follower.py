@@ -1,6 +1,9 @@
 """Keeps up with the daemons in a thread, and gives the page what it shows."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from lcm_stream.clients.board import Board, StreamState
@@ -10,6 +13,7 @@ from lcm_stream.clients.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.labels.labels import Labels
+from lcm_stream.timeline import Timeline
 
 
 class Follower:
@@ -18,30 +22,45 @@ class Follower:
         self._board, self._lock, self._stopping = Board(), threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
+        self._naming = ThreadPoolExecutor(1)
 
     def close(self) -> None:
+        self._naming.shutdown(cancel_futures=True)
         self._stopping.set()
         self._thread.join()
 
-    def view(self, stream: str | None, span: float) -> dict[str, Any]:
-        """The streams' names, and the last `span` seconds of the chosen or else the newest one."""
+    def overview(self) -> dict[str, Any]:
+        """Return the `streams`, and any `trouble` with the daemons."""
+        with self._lock:
+            states = self._board.streams.values()
+            listing = [{"name": state.name, "run": state.run, "ended": state.timeline.ended} for state in states]
+            return {"streams": listing, "trouble": self._subscriber.trouble}
+
+    def describe(self, stream: str | None, span: float) -> dict[str, Any] | None:
+        """Return the last `span` seconds of the chosen stream, or else of the newest one."""
         with self._lock:
             states = self._board.streams
-            listing = [{"name": name, "ended": state.timeline.ended} for name, state in states.items()]
             chosen = states.get(stream) if stream else next(reversed(states.values()), None)
-            return {
-                "streams": listing,
-                "stream": chosen and _describe(chosen, span),
-                "trouble": self._subscriber.trouble,
-            }
+            return _describe(chosen, span) if chosen else None
 
-    def labels(self, stream: str) -> Labels:
+    def labels(self, stream: str, as_people: bool = False) -> Labels:
         with self._lock:
             if stream not in self._board.streams:
                 raise LcmStreamError(f"there is no stream {stream}")
-            timeline = self._board.streams[stream].timeline
-            tier = "revised" if timeline.ended and timeline.is_revised else "final"
-            return Labels(stream, timeline.turns(tier), timeline.final_until)
+            return best_labels(stream, self._board.streams[stream].timeline, as_people)
+
+    def pass_names_on(self, stream: str, run: str, names: dict[str, str | None]) -> None:
+        """Give an ended run's new names to its daemon in the background, if that still knows the run."""
+
+        def tell(speaker: str, name: str | None) -> None:
+            with self._lock:
+                state = self._board.streams.get(stream)
+            if state and state.run == run:
+                with suppress(LcmStreamError):
+                    self.name_speaker(stream, speaker, name, save=False)
+
+        for speaker, name in names.items():
+            self._naming.submit(tell, speaker, name)
 
     def name_speaker(self, stream: str, speaker: str, name: str | None, save: bool) -> None:
         if not (ingest := self._subscriber.ingest_of(stream)):
@@ -60,6 +79,14 @@ class Follower:
                 if event:
                     with self._lock:
                         self._board.add(event)
+
+
+def best_labels(stream: str, timeline: Timeline, as_people: bool) -> Labels:
+    """Return the revised labels of an ended stream, or else the final ones. `as_people` unites merged speakers."""
+    turns = timeline.turns("revised" if timeline.ended and timeline.is_revised else "final")
+    if as_people:
+        turns = [replace(turn, speaker=timeline.person(turn.speaker)) for turn in turns]
+    return Labels(stream, turns, timeline.final_until)
 
 
 def _describe(state: StreamState, span: float) -> dict[str, Any]:
@@ -83,5 +110,5 @@ def _describe(state: StreamState, span: float) -> dict[str, Any]:
         for person, seconds in timeline.talk_time().items()
     ]
     end = max(timeline.labelled_until, 1 if timeline.ended else start + span, 1)
-    figures = {"heard": state.heard, "level": state.level, "start": start, "end": end}
-    return {"name": state.name, "ended": timeline.ended, "hint": state.hint, "people": people, **figures}
+    figures = {"heard": state.heard, "level": state.level, "start": start, "end": end, "hint": state.hint}
+    return {"name": state.name, "run": state.run, "ended": timeline.ended, "people": people, **figures}

@@ -9,6 +9,8 @@ from lcm_stream.errors import LcmStreamError
 MAX_STREAMS = 64  # Each holds 13 descriptors, and a process often may have only 1,024.
 MAX_UPLOADS = 8
 MAX_UPLOAD_BYTES = 2 << 30
+MAX_RECORDINGS = 32  # That are open in the page.
+MAX_KEPT_HOURS = 16  # Of their audio together, which takes 1.8 GB, and so fits plain WAV.
 MAX_REQUEST_LENGTH = 4096
 REQUESTS_A_SECOND = 20
 REQUESTS_IN_A_BURST = 200

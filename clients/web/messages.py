@@ -3,12 +3,14 @@
 from contextlib import suppress
 from dataclasses import fields
 from typing import Any
+from urllib.parse import quote
 
 from aiohttp import web
 
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import PROTOCOL_VERSION
+from lcm_stream.files.labels.rttm import token
 from lcm_stream.settings import Settings
 
 PCM_OPTIONS = ("sample_rate", "channels", "encoding")
@@ -31,12 +33,12 @@ _SETTINGS = tuple(field.name for field in fields(Settings))
 class Query:
     """A route's options: its `own`, and the engine's settings. Any other is refused, so that no slip goes unseen."""
 
-    def __init__(self, request: web.Request, *own: str) -> None:
+    def __init__(self, request: web.Request, defaults: dict[str, Any], *own: str) -> None:
         self.text = {name: text for name, text in request.query.items() if name != "token"}
         for name in self.text:
             if name not in (known := (*own, *_SETTINGS)):
                 raise LcmStreamError(f"unknown option {name!r:.40}; the options are {', '.join(known)}", "bad_settings")
-        self.settings = {name: self.value(name) for name in _SETTINGS if name in self.text}
+        self.settings = defaults | {name: self.value(name) for name in _SETTINGS if name in self.text}
 
     def value(self, name: str, default: Any = None) -> Any:
         """Return an option as a number, if it reads as one. Whatever takes it checks its type."""
@@ -52,6 +54,11 @@ class Query:
         if (rate := self.value("sample_rate", sample_rate)) is None:
             raise LcmStreamError("the query must give the sample_rate, as in ?sample_rate=16000", "bad_sample_rate")
         return PcmFormat(rate, self.value("channels", 1), self.value("encoding", encoding))
+
+
+def attachment(name: str, suffix: str) -> dict[str, str]:
+    """Return the header that has a browser save a response under this name."""
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(token(name))}{suffix}"}
 
 
 def reply(kind: str, **values: Any) -> dict[str, Any]:

@@ -1,108 +1,193 @@
 """The page, in a real browser."""
 
-import http.client
 import json
-from contextlib import contextmanager
 
 import pytest
 import soundfile
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, conversation, der
 from tests.support.browser import open_browser
-from tests.support.processes import Daemon, refused, start, wait_for
+from tests.support.processes import Daemon, refused, wait_for
+from tests.support.web import web_server
+from tests.support.words import WHISPER
 
 NAME = "<img src=x onerror=alert(1)> Zoë"
+DROP = """
+const [name, size] = arguments, dataTransfer = new DataTransfer();
+dataTransfer.items.add(new File(["This is no audio.".repeat(100)], name));
+if (size) Object.defineProperty(dataTransfer.files[0], "size", { value: size });
+document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+"""
 
 
-@contextmanager
-def page_for(daemon):
-    with start("web", "--port", 0, "--publish", daemon.publish, "--ingest", daemon.ingest) as server:
-        try:
-            yield server.stdout.readline().split()[-1]
-        finally:
-            server.kill()
-        assert "Traceback" not in server.stderr.read()
+class Page:
+    def __init__(self, browser, folder):
+        self.browser, self.folder = browser, folder
+
+    def open(self, server):
+        self.browser.get(f"http://{server.host}/")
+
+    def values(self, selector, expression="textContent"):
+        script = f"return [...document.querySelectorAll(arguments[0])].map(e => e.{expression})"
+        return self.browser.execute_script(script, selector)
+
+    def find(self, selector, index=0):
+        """The element, once it can be seen."""
+        visible = self.browser.find_elements
+        return wait_for(lambda: [e for e in visible("css selector", selector)[index:][:1] if e.is_displayed()])[0]
+
+    def wait_until(self, selector, expected, expression="textContent"):
+        wait_for(lambda: self.values(selector, expression) == expected)
+
+    def press(self, *keys, holding=None):
+        actions = ActionChains(self.browser)
+        (actions.key_down(holding).send_keys(*keys).key_up(holding) if holding else actions.send_keys(*keys)).perform()
+
+    def pick(self, text):
+        self.find("#menu button", self.values("#menu bdi").index(text)).click()
+
+    def download(self, text, suffix):
+        self.find("#download").click()
+        self.pick(text)
+        return wait_for(lambda: next((path for path in self.folder.glob(f"*{suffix}") if path.stat().st_size), None))
+
+    def assert_plays(self, click, turn):
+        """Click, and see the audio run within the turn."""
+        click()
+        wait_for(lambda: turn.start + 0.2 < self.values("#audio", "currentTime")[0] < turn.end + 1)
 
 
-def values(browser, selector, expression="textContent"):
-    return browser.execute_script(
-        f"return [...document.querySelectorAll(arguments[0])].map(e => e.{expression})", selector
-    )
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("browser")
+    soundfile.write(folder / "voice.wav", conversation(), RATE)
+    fake = ("--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream")
+    with open_browser(folder, *fake, f"--use-file-for-fake-audio-capture={folder / 'voice.wav'}") as browser:
+        yield Page(browser, folder)
 
 
-def test_following_renaming_reloading_restarting_and_downloading(tmp_path):
-    with (
-        Daemon("--state", tmp_path / "state") as daemon,
-        page_for(daemon) as address,
-        open_browser(tmp_path) as browser,
-    ):
-        browser.get(address)
-        assert "No stream yet" in browser.find_element("id", "empty").text
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """With a daemon of its own, and a recogniser."""
+    folder = tmp_path_factory.mktemp("server")
+    with web_server(f"ipc://{folder}/i", f"ipc://{folder}/p", *WHISPER) as running:
+        yield running
+
+
+def test_following_renaming_reloading_restarting_and_downloading(page, tmp_path):
+    with Daemon("--state", tmp_path / "state") as daemon, web_server(daemon.ingest, daemon.publish) as server:
+        page.open(server)
+        assert "Drop an audio" in page.find("#welcome").text
         with daemon.sender("team <b>call") as sender:
             sender.send(conversation()[: 12 * RATE])
-            wait_for(lambda: values(browser, "#now") == ["Speaking now: S2"] and values(browser, "#clock") == ["0:12"])
-            assert values(browser, ".track .final")
-            assert values(browser, ".track .provisional")
-            browser.find_elements("css selector", "#people input")[1].send_keys(NAME, Keys.ENTER)
-            wait_for(lambda: values(browser, "#now") == [f"Speaking now: {NAME}"])
-            assert values(browser, "img, b") == []
+            page.wait_until("#title, #clock", ["Speaking now: S2", "0:12"])
+            assert page.values(".track .final")
+            assert page.values(".track .provisional")
+            page.find("#people input", 1).send_keys(NAME, Keys.ENTER)
+            page.wait_until("#title", [f"Speaking now: {NAME}"])
 
-            browser.refresh()
+            page.browser.refresh()
             daemon.kill()
-            wait_for(lambda: "not answering" in values(browser, "#hint")[0])
+            wait_for(lambda: "not answering" in page.values("#hint")[0])
             daemon.start()
             sender.send(conversation()[12 * RATE :])
-        wait_for(lambda: values(browser, "#now") == ["Ended"])
-        assert values(browser, "#people input", "value") == ["", NAME, ""]
-        browser.find_elements("css selector", "#people input")[2].send_keys("Al", Keys.ENTER)
-        wait_for(
-            lambda: any(event.get("name") == "Al" for event in daemon.control().snapshot("team <b>call")["events"])
-        )
+        page.wait_until("#title", ["team <b>call"])
+        assert page.values("#people input", "value") == ["", NAME, ""]
+        assert page.values("img, b") == []
+        page.find("#people input", 2).send_keys("Al", Keys.ENTER)
+        wait_for(lambda: any(e.get("name") == "Al" for e in daemon.control().snapshot("team <b>call")["events"]))
 
-        browser.find_element("id", "download").click()
-        turns = read_labels(wait_for(lambda: next(tmp_path.glob("*.rttm"), None))).turns
+        turns = read_labels(page.download("RTTM", "call.rttm")).turns
         assert der(turns) < 10
-        assert all(
-            url.startswith(address)
-            for url in browser.execute_script("return performance.getEntriesByType('resource').map(r => r.name)")
-        )
+        assert "Al" in {turn.speaker for turn in turns}
+        assert b" Al " in server.ask("/download?stream=team+<b>call&format=rttm").body
+        fetched = page.browser.execute_script("return performance.getEntriesByType('resource').map(r => r.name)")
+        assert {url.split("/")[2] for url in fetched} == {server.host}
 
 
-def test_the_browsers_microphone(daemon, tmp_path):
-    soundfile.write(tmp_path / "voice.wav", conversation(), RATE)
-    fake = [
-        "--use-fake-ui-for-media-stream",
-        "--use-fake-device-for-media-stream",
-        f"--use-file-for-fake-audio-capture={tmp_path / 'voice.wav'}",
-    ]
-    with page_for(daemon) as address, open_browser(tmp_path, *fake) as browser:
-        browser.get(address)
-        browser.find_element("id", "microphone").click()
-        wait_for(lambda: values(browser, "#now") == ["Speaking now: S2"])
-        browser.find_element("id", "microphone").click()
-        wait_for(lambda: values(browser, "#now") == ["Ended"])
-        assert values(browser, "#message", "hidden") == [True]
+def test_a_file_is_played_corrected_and_downloaded(page, server, tmp_path):
+    path = tmp_path / "<b>garden.aiff"  # Chromium cannot decode AIFF.
+    soundfile.write(path, conversation()[: 21 * RATE], RATE)
+    page.open(server)
+    page.browser.find_element("id", "file").send_keys(str(path))
+    page.wait_until("#title", ["<b>garden"])
+    wait_for(lambda: "tomatoes" in "".join(page.values(".said")))
+    page.wait_until(".who", ["S1", "S2", "S1", "S3"])
+    turns = read_labels(page.download("RTTM", "garden.rttm")).turns
+    page.assert_plays(page.find(".track i", 1).click, turns[2])
+    page.wait_until("#audio", [True], "paused")
+    assert page.values("#audio", "currentTime")[0] < turns[3].end - 1
+
+    page.find("#people input").send_keys(NAME, Keys.ENTER)
+    page.wait_until(".who", [NAME, "S2", NAME, "S3"])
+    page.find("#people button", 2).click()
+    page.pick("S2")
+    page.wait_until(".who", [NAME, "S2", NAME, "S2"])
+    page.find(".who").click()
+    page.press(Keys.DOWN, Keys.ENTER)
+    page.wait_until(".who", ["S4", "S2", NAME, "S2"])
+    page.assert_plays(lambda: page.press(Keys.DOWN), turns[1])
+    page.press("1")
+    page.wait_until(".who", ["S4", NAME, NAME, "S2"])
+
+    page.browser.refresh()
+    page.wait_until(".who", ["S4", NAME, NAME, "S2"])
+    page.press("zzz", holding=Keys.CONTROL)
+    page.wait_until(".who", [NAME, "S2", NAME, "S3"])
+    page.find("#redo").click()
+    page.wait_until(".who", [NAME, "S2", NAME, "S2"])
+    paragraphs = page.download("Text", "garden.txt").read_text().split("\n\n")
+    assert [paragraph.split(": ")[0] for paragraph in paragraphs] == [NAME, "S2", NAME, "S2"]
+    assert "tomatoes" in paragraphs[1]
+    assert page.values("img, b") == []
+
+    page.press("+", Keys.END)
+    wait_for(lambda: page.values("#scroller", "scrollLeft")[0] > 0)
+    page.find("#close").click()
+    page.press(Keys.ENTER)  # A slip keeps it open.
+    page.find("#close").click()
+    assert page.values("#choices a") == ["<b>garden"]
+    page.find("#closing-yes").click()
+    page.find("#welcome")
 
 
-@pytest.fixture
-def ask(daemon):
-    with page_for(daemon) as address:
-        host = address.split("/")[2]
-
-        def request(path, body=None, **headers):
-            connection = http.client.HTTPConnection(host)
-            connection.request(
-                "POST" if body else "GET", path, body, {name.replace("_", "-"): text for name, text in headers.items()}
-            )
-            return connection.getresponse().status
-
-        request.port = host.split(":")[1]
-        yield request
+def test_a_bad_or_huge_file_gets_a_message(page, server):
+    page.open(server)
+    page.browser.execute_script(DROP, "film.mkv", 3 << 30)
+    assert "film.mkv cannot be opened: it has 3 GiB, and an upload can have 2 GiB" in page.find("#message").text
+    page.browser.execute_script(DROP, "<b>notes.wav", 0)
+    assert "<b>notes.wav is not" in page.find("#failure").text
+    page.find("#close").click()
+    wait_for(lambda: "<b>notes" not in page.values("#choices a"))
 
 
-def test_other_origins_and_bad_requests_are_refused(ask):
+def test_the_microphone_gets_words_and_can_be_played_afterwards(page, server):
+    page.open(server)
+    page.find("header [data-source=microphone]").click()
+    page.wait_until("#title", ["Speaking now: S2"])
+    wait_for(lambda: "garden" in "".join(page.values(".said")))
+    page.find("#stop").click()
+    page.find("#undo")
+    turns = read_labels(page.download("CSV", ".csv")).turns
+    page.assert_plays(page.find(".said", 1).click, turns[1])
+    assert "garden" in page.values(".said")[0]
+    assert page.values("#message, #failure", "hidden") == [True, True]
+
+
+def test_a_tabs_sound_is_kept_even_if_the_page_is_left(page, server):
+    page.open(server)
+    page.find("header [data-source=tab]").click()
+    wait_for(lambda: page.values("#choices .running") and page.values("#clock")[0] >= "0:01")
+    page.browser.refresh()
+    wait_for(lambda: page.values("#title")[0].startswith("Tab ") and (page.values("#audio", "duration")[0] or 0) >= 1)
+
+
+def test_other_origins_and_bad_requests_are_refused(server):
+    def ask(path, body=None, **headers):
+        return server.ask(path, body, headers={name.replace("_", "-"): text for name, text in headers.items()}).status
+
     naming = json.dumps({"stream": "a", "speaker": "S1", "name": "Ann"})
     assert ask("/view") == ask("/", Sec_Fetch_Site="cross-site") == 200
     for foreign in (
@@ -112,6 +197,7 @@ def test_other_origins_and_bad_requests_are_refused(ask):
         {"Sec_Fetch_Site": "same-site"},
     ):
         assert ask("/view", **foreign) == ask("/name", naming, **foreign) == ask("/microphone", **foreign) == 403
+        assert ask("/recordings", "x", **foreign) == ask("/recordings/a/audio", **foreign) == 403
     assert (
         ask("/name", naming)
         == ask("/name", "[")
@@ -120,4 +206,4 @@ def test_other_origins_and_bad_requests_are_refused(ask):
         == ask("/download")
         == 400
     )
-    assert "in use" in refused("web", "--port", ask.port)
+    assert "in use" in refused("web", "--port", server.host.split(":")[1])

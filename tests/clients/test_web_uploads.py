@@ -170,6 +170,7 @@ def test_a_token_guards_all_but_the_pages_own_files(guarded):
         assert handshake(guarded, path, token=TOKEN) == handshake(guarded, path, {"header": BEARER}) == 101
     for path, body in (("/view", None), ("/download", None), ("/microphone", None), ("/name", b"{}")):
         assert guarded.ask(path, body).status == 401
+    assert guarded.ask("/recordings", b"x").status == guarded.ask("/recordings/a/audio").status == 401
     assert code_of(guarded.ask("/v1/diarize", b"x")) == (401, "bad_token")
     assert guarded.ask("/").status == guarded.ask("/view", headers=BEARER | {"Host": "box.example"}).status == 200
     assert TOKEN not in guarded.log

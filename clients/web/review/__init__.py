@@ -1,0 +1,1 @@
+"""The recordings that are open in the page: their audio, labels, words and corrections."""
