@@ -15,9 +15,8 @@ from lcm_stream import Diarizer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.engine.stream.schedule import Schedule
-from lcm_stream.models.bottleneck import filterbank
+from lcm_stream.models.bottleneck import filterbank, front_end
 from lcm_stream.models.bottleneck.architecture import COMPONENTS, DIMENSIONS, FEATURES, LAYERS
-from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
 from lcm_stream.models.bottleneck.network import Network
 
 
@@ -27,7 +26,7 @@ def _stages() -> dict[str, tuple[Any, str, float]]:
     return {
         "spectra": (filterbank, "power_spectra", 20 * 2.5 * 512 * 9),
         "network": (Network, "run", network),
-        "i-vector statistics": (BottleneckFrontEnd, "_statistics", 2 * COMPONENTS * FEATURES * (15 + 3 * DIMENSIONS)),
+        "i-vector statistics": (front_end, "_statistics", 2 * COMPONENTS * FEATURES * (15 + 3 * DIMENSIONS)),
         "LCM, and who exists": (Schedule, "step", 0),
         "turns": (Schedule, "due", 0),
     }

@@ -7,10 +7,12 @@ import torch
 from lcm_stream import LcmStreamError
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.lcm.context import Context
+from lcm_stream.lcm.front_end import observe
 from lcm_stream.models.archive import archive_bytes
 from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import FEATURE_LAG, HINDSIGHT_STEPS
 from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
+from lcm_stream.models.bottleneck.network import Network
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import DEFAULT_MODEL
 from lcm_stream.models.speech.weights import speech_weights
@@ -21,7 +23,7 @@ BLOCKS = 6
 
 
 def heard(arrays, samples):
-    front_end = BottleneckFrontEnd(arrays, by_entropy=False)
+    front_end = BottleneckFrontEnd(Network(arrays), by_entropy=False)
     return [front_end.push(block) for block in samples[: BLOCKS * BLOCK_SAMPLES].reshape(BLOCKS, -1)]
 
 
@@ -54,11 +56,24 @@ def test_block_by_block_it_is_the_trained_network_on_the_whole():
     assert torch.cosine_similarity(torch.tensor(rows[spoken, :-1]), torch.tensor(ivectors[spoken])).min() > 0.9999
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_blocks_that_go_together_give_the_same_bits_as_one_at_a_time(seed):
+    rng, model = np.random.default_rng(seed), load_model()
+    blocks = conversation()[: 20 * BLOCK_SAMPLES].reshape(20, -1)
+    detectors = ["entropy", *["model"] * 11]
+    together, alone = ([model.front_end(detector) for detector in detectors] for _ in range(2))
+    for most in (1, 3, 19):
+        streams = rng.permutation(np.arange(12).repeat(rng.integers(0, most + 1, 12)))
+        work = [(stream, blocks[rng.integers(20)] * np.float32(10 ** rng.uniform(-2, 0))) for stream in streams]
+        for (stream, block), found in zip(work, observe([(together[s], block) for s, block in work]), strict=True):
+            np.testing.assert_equal(vars(found), vars(alone[stream].push(block)))
+
+
 def test_the_peak_follows_its_recursion():
     energies = np.exp(np.random.default_rng(0).normal(0, 3, (50, 1))).repeat(filterbank.BANDS, axis=1).astype("f4")
     peak, expected = 2.0, []
     for row in energies:
-        peak = max(np.log(row.mean()), peak - 0.023)
+        peak = max(np.log(row.mean()), peak - 0.022995)
         expected.append(np.log(row / np.exp(peak) + 1e-6) / 3 + 2)
     features, last = filterbank.relative_to_peak(energies, 2.0)
     assert np.allclose(features, expected, atol=1e-4)

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from lcm_stream.base.clock import BLOCK_FRAMES
 from lcm_stream.models.bottleneck.filterbank import BANDS
 
 STEP_FRAMES = 5  # The network gives an output every 50 ms.
+BLOCK_STEPS = BLOCK_FRAMES // STEP_FRAMES
 FEATURES, COMPONENTS, DIMENSIONS = 128, 16, 128
 # The features at a step describe the audio this many steps earlier, so that they have some look-ahead.
 FEATURE_LAG = 3

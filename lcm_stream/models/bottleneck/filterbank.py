@@ -11,7 +11,8 @@ OVERHANG = FFT_SIZE - HOP
 BANDS = 80
 SILENT_PEAK = -55.0  # In nepers of power, as all peaks are.
 
-_PEAK_DECAY = 0.023  # For each spectrum, which makes 4 dB a second.
+_GRAIN = 2.0**-16  # Peaks are multiples of this, so that they add exactly, however many spectra come at once.
+_PEAK_DECAY = 1507 * _GRAIN  # For each spectrum, which makes 4 dB a second.
 _FLOOR = 1e-6
 _WINDOW = np.hanning(FFT_SIZE + 1)[:-1].astype(np.float32)  # The periodic form keeps a DC offset out of every band.
 HERTZ = np.arange(BINS, dtype=np.float32) * (SAMPLE_RATE / FFT_SIZE)
@@ -19,12 +20,13 @@ _FILTERS = mel_filters(BANDS) * (0.02 + HERTZ**2 / (HERTZ**2 + 1500.0**2))[:, No
 
 
 def power_spectra(samples: Floats, hop: int = HOP) -> Floats:
-    """Return (spectrum, BINS), with one spectrum for every `hop` samples."""
+    """Return (..., spectrum, BINS), with one spectrum for every `hop` samples."""
     samples = np.ascontiguousarray(samples, np.float32)
-    frames = np.ndarray(((len(samples) - FFT_SIZE) // hop + 1, FFT_SIZE), np.float32, samples, 0, (4 * hop, 4))
+    shape = (*samples.shape[:-1], (samples.shape[-1] - FFT_SIZE) // hop + 1, FFT_SIZE)
+    frames = np.ndarray(shape, np.float32, samples, 0, (*samples.strides[:-1], 4 * hop, 4))
     parts = np.fft.rfft(frames * _WINDOW, norm="ortho").view(np.float32)
     parts *= parts
-    return parts[:, ::2] + parts[:, 1::2]
+    return parts[..., ::2] + parts[..., 1::2]
 
 
 def mel_energies(spectra: Floats) -> Floats:
@@ -33,11 +35,13 @@ def mel_energies(spectra: Floats) -> Floats:
 
 def log_levels(energies: Floats) -> Floats:
     """Return the log of each spectrum's mean energy."""
-    return np.log(np.add.reduce(energies, axis=1) * (1 / BANDS) + 1e-30)
+    return np.log(np.add.reduce(energies, axis=-1) * (1 / BANDS) + 1e-30)
 
 
-def relative_to_peak(energies: Floats, peak: float) -> tuple[Floats, float]:
-    """Return the features, (spectrum, BANDS), and the peak to go on from. The recording's gain has no effect."""
-    decay = _PEAK_DECAY * np.arange(1, len(energies) + 1, dtype=np.float32)
-    peaks = np.maximum.accumulate(np.maximum(log_levels(energies) + decay, max(peak, SILENT_PEAK))) - decay
-    return np.log(energies * np.exp(-peaks)[:, None] + _FLOOR) * (1 / 3) + 2, float(peaks[-1])
+def relative_to_peak(energies: Floats, peak: Floats | float) -> tuple[Floats, Floats]:
+    """Return the features, (..., spectrum, BANDS), and the peak to go on from. The recording's gain has no effect."""
+    decay = _PEAK_DECAY * np.arange(1.0, energies.shape[-2] + 1)
+    levels = np.rint(log_levels(energies) / _GRAIN) * _GRAIN + decay
+    peaks = np.maximum.accumulate(np.maximum(levels, np.asarray(peak)[..., None]), axis=-1) - decay
+    peaks = np.maximum(peaks, SILENT_PEAK).astype(np.float32)
+    return np.log(energies * np.exp(-peaks)[..., None] + _FLOOR) * (1 / 3) + 2, peaks[..., -1]

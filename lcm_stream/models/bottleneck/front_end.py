@@ -1,15 +1,19 @@
-"""From a block of samples to voice activity, overlap and i-vector statistics."""
+"""From blocks of samples to voice activity, overlap and i-vector statistics."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from typing import Self
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import FRAMES_PER_SECOND, SEGMENT_FRAMES
 from lcm_stream.lcm.front_end import FrontEnd, Observation
 from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import (
     ACTIVITY_HEAD,
+    BLOCK_STEPS,
     COMPONENTS,
     FEATURE_LAG,
     FEATURES,
@@ -18,53 +22,105 @@ from lcm_stream.models.bottleneck.architecture import (
     STEP_FRAMES,
     TRUNK,
 )
-from lcm_stream.models.bottleneck.network import Network
+from lcm_stream.models.bottleneck.network import MEMORY_SIZE, Network
 from lcm_stream.models.speech.entropy import EntropyListener
 from lcm_stream.models.speech.weights import speech_weights
 
 _SEGMENT_STEPS = SEGMENT_FRAMES // STEP_FRAMES
 _SEGMENT_LENGTH = 1.3  # Of a segment's i-vector. Speakers then vary about as much as the PLDA expects.
-_NOT_YET_KNOWN = np.zeros((FEATURE_LAG, FEATURES + 1 + COMPONENTS), np.float32)
+_BLOCKS_AT_ONCE = 8  # More would not stay in the processor's cache.
+# What is known of a step: the components' posteriors, the bottleneck features, and a 1 that counts it.
+_POSTERIORS, _FEATURES = slice(COMPONENTS), slice(COMPONENTS, COMPONENTS + FEATURES + 1)
+_STEP_WIDTH = _FEATURES.stop
+_EARLY_STEPS = HINDSIGHT_STEPS - FEATURE_LAG
 
 
 class BottleneckFrontEnd(FrontEnd):
     """Each observation covers the block and the segment before it, whose features and hindsight have only now come."""
 
-    STATE = ("_overhang", "_peak", "_network", "_early_steps", "_entropy")
+    STATE = ("_overhang", "_peak", "_memory", "_early_steps", "_entropy")
 
-    def __init__(self, arrays: Mapping[str, Floats], by_entropy: bool) -> None:
-        self._network, self._projection = Network(arrays), arrays["projection"]
+    def __init__(self, network: Network, by_entropy: bool) -> None:
+        self._network = network
         self._entropy = EntropyListener() if by_entropy else None
         self._overhang: Floats = np.zeros(filterbank.OVERHANG, np.float32)
         self._peak = filterbank.SILENT_PEAK
-        self._early_steps: Floats = np.zeros((HINDSIGHT_STEPS - FEATURE_LAG, _NOT_YET_KNOWN.shape[1]), np.float32)
+        self._memory: Floats = np.zeros(MEMORY_SIZE, np.float32)
+        self._early_steps: Floats = np.zeros((_EARLY_STEPS, _STEP_WIDTH), np.float32)
 
     def push(self, block: Floats) -> Observation:
-        samples = np.concatenate([self._overhang, block])
-        self._overhang = samples[-filterbank.OVERHANG :]
-        energies = filterbank.mel_energies(filterbank.power_spectra(samples))
-        features, self._peak = filterbank.relative_to_peak(energies, self._peak)
-        hidden = self._network.run(TRUNK, features)
+        return self._hear([self], block[None, None])[0]
 
-        odds = self._network.run(ACTIVITY_HEAD, hidden)
-        activity = 0.5 + 0.5 * np.tanh(0.5 * np.concatenate([odds[:, 2:], odds[-HINDSIGHT_STEPS:, :2]]))
-        speech, overlap = activity.repeat(STEP_FRAMES, axis=0).T
-        if self._entropy:
-            speech = self._entropy.push(block)
-        weights = speech_weights(speech[STEP_FRAMES // 2 :: STEP_FRAMES]) * (STEP_FRAMES / FRAMES_PER_SECOND)
-        return Observation(self._statistics(self._network.run(SPEAKER_HEAD, hidden), weights), speech, overlap)
+    @classmethod
+    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
+        waiting: dict[Self, list[int]] = defaultdict(list)
+        for index, (front_end, _) in enumerate(work):
+            waiting[front_end].append(index)
+        # Streams go together if they have the same network and as many blocks.
+        alike: dict[tuple[Network, int], list[Self]] = defaultdict(list)
+        for front_end, indices in waiting.items():
+            alike[front_end._network, len(indices)].append(front_end)
+        found: dict[int, Observation] = {}
+        for (_, count), streams in alike.items():
+            together = max(1, _BLOCKS_AT_ONCE // count)
+            for group in (streams[first : first + together] for first in range(0, len(streams), together)):
+                for start in range(0, count, _BLOCKS_AT_ONCE):
+                    part = [index for stream in group for index in waiting[stream][start : start + _BLOCKS_AT_ONCE]]
+                    blocks = np.array([work[index][1] for index in part])
+                    found.update(
+                        zip(part, cls._hear(group, blocks.reshape(len(group), -1, blocks.shape[1])), strict=True)
+                    )
+        return [found[index] for index in range(len(work))]
 
-    def _statistics(self, outputs: Floats, weights: Floats) -> Floats:
-        """Return each segment's length-normalised i-vector times its seconds, and then those seconds."""
-        alignment = np.exp(outputs[:, FEATURES:] - np.maximum.reduce(outputs[:, FEATURES:], axis=1, keepdims=True))
-        posteriors = alignment / np.add.reduce(alignment, axis=1, keepdims=True)
-        latest = np.concatenate([outputs[:, :FEATURES], np.ones_like(outputs[:, :1]), posteriors], axis=1)
-        steps = np.concatenate([self._early_steps, latest, _NOT_YET_KNOWN]).reshape(-1, _SEGMENT_STEPS, latest.shape[1])
-        self._early_steps = latest[-len(self._early_steps) :]
+    @classmethod
+    def _hear(cls, streams: Sequence[Self], blocks: Floats) -> list[Observation]:
+        """Return the observations of `blocks`, (stream, block, sample), one stream's after another's."""
+        network, (_, count, _) = streams[0]._network, blocks.shape
+        samples = np.concatenate([[each._overhang for each in streams], blocks.reshape(len(streams), -1)], axis=1)
+        spectra = filterbank.power_spectra(samples).reshape(len(streams) * count, 2 * BLOCK_STEPS, -1)
+        energies = filterbank.mel_energies(spectra).reshape(len(streams), -1, filterbank.BANDS)
+        features, peaks = filterbank.relative_to_peak(energies, np.array([each._peak for each in streams]))
+        memory = np.array([each._memory for each in streams])
+        hidden = network.run(TRUNK, features, memory)
 
-        weighted = steps[:, :, : FEATURES + 1] * weights.reshape(-1, _SEGMENT_STEPS, 1)  # (segment, step, feature)
-        sums = steps[:, :, FEATURES + 1 :].transpose(0, 2, 1) @ weighted  # F and N: (segment, component, feature)
-        vectors = sums.reshape(len(sums), -1) @ self._projection
-        seconds = np.add.reduce(weighted[:, :, -1:], axis=1)
-        lengths = np.sqrt(np.vecdot(vectors, vectors) + 1e-20)[:, None]
-        return np.concatenate([vectors * (_SEGMENT_LENGTH * seconds / lengths), seconds], axis=1)
+        odds = network.run(ACTIVITY_HEAD, hidden, memory).reshape(len(spectra), BLOCK_STEPS, -1)
+        odds = np.concatenate([odds[:, :, 2:], odds[:, -HINDSIGHT_STEPS:, :2]], axis=1)
+        speech, overlap = (0.5 + 0.5 * np.tanh(0.5 * odds)).transpose(2, 0, 1).repeat(STEP_FRAMES, axis=2)
+        early = np.array([each._early_steps for each in streams])
+        steps = np.concatenate([early, _steps(network.run(SPEAKER_HEAD, hidden, memory))], axis=1)
+
+        for number, (each, peak) in enumerate(zip(streams, peaks.tolist(), strict=True)):
+            each._overhang, each._peak = samples[number, -filterbank.OVERHANG :].copy(), peak
+            each._memory, each._early_steps = memory[number].copy(), steps[number, -_EARLY_STEPS:].copy()
+            if each._entropy:
+                speech[number * count :][:count] = [each._entropy.push(block) for block in blocks[number]]
+        return list(map(Observation, _statistics(steps, speech, network.projection), speech, overlap))
+
+
+def _steps(outputs: Floats) -> Floats:
+    """Return (stream, step, _STEP_WIDTH) from the speaker head's outputs."""
+    alignment = outputs[:, :, FEATURES:]
+    alignment = np.exp(alignment - np.maximum.reduce(alignment, axis=2, keepdims=True))
+    total = np.add.reduce(alignment, axis=2, keepdims=True)
+    return np.concatenate([alignment / total, outputs[:, :, :FEATURES], np.ones_like(total)], axis=2)
+
+
+def _statistics(steps: Floats, speech: Floats, projection: Floats) -> Floats:
+    """Return (block, segment, width): a segment's length-normalised i-vector times its seconds, and those seconds."""
+    members, is_known = _steps_of_blocks(len(speech) // len(steps))
+    weights = speech_weights(speech[:, STEP_FRAMES // 2 :: STEP_FRAMES]) * is_known
+    steps = steps.take(members, axis=1).reshape(-1, _SEGMENT_STEPS, _STEP_WIDTH)
+    weighted = steps[:, :, _FEATURES] * weights.reshape(-1, _SEGMENT_STEPS, 1)  # (segment, step, feature)
+    sums = steps[:, :, _POSTERIORS].transpose(0, 2, 1) @ weighted  # F and N: (segment, component, feature)
+    vectors = (sums.reshape(len(sums), 1, -1) @ projection)[:, 0]
+    seconds = np.add.reduce(weighted[:, :, -1:], axis=1)
+    vectors *= _SEGMENT_LENGTH * seconds / np.sqrt(np.vecdot(vectors, vectors) + 1e-20)[:, None]
+    return np.concatenate([vectors, seconds], axis=1).reshape(len(speech), -1, vectors.shape[1] + 1)
+
+
+@cache
+def _steps_of_blocks(count: int) -> tuple[Integers, Floats]:
+    """Return the steps that each observation covers, and each one's seconds, or 0 if its features have yet to come."""
+    covered = np.arange(HINDSIGHT_STEPS + BLOCK_STEPS)
+    seconds = np.where(covered < _EARLY_STEPS + BLOCK_STEPS, STEP_FRAMES / FRAMES_PER_SECOND, 0).astype(np.float32)
+    return BLOCK_STEPS * np.arange(count)[:, None] + np.minimum(covered, _EARLY_STEPS + BLOCK_STEPS - 1), seconds

@@ -11,6 +11,7 @@ from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.archive import archive_bytes
 from lcm_stream.models.bottleneck.architecture import COMPONENTS, DIMENSIONS, FEATURES, LAYERS
 from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
+from lcm_stream.models.bottleneck.network import Network
 from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
 BOTTLENECK_VERSION = 2
@@ -25,14 +26,14 @@ class BottleneckModel(Model):
             shapes |= {f"{layer.name}_weights": (layer.taps, layer.outputs), f"{layer.name}_biases": (layer.outputs,)}
         if {name: array.shape for name, array in arrays.items()} != shapes:
             raise ValueError("the arrays do not fit the network")
-        self.about, self.arrays = about, arrays
+        self.about, self.arrays, self._network = about, arrays, Network(arrays)
         self.fingerprint = f"bottleneck-{hashlib.sha256(arrays['projection'].tobytes()).hexdigest()[:16]}"
         self.width, self.tuning = DIMENSIONS + 1, shipped_tuning("default")
         space = VoiceSpace(fingerprint=self.fingerprint, columns=slice(DIMENSIONS), threshold=_THRESHOLD_WITHOUT_COHORT)
         self.voice_spaces = (with_cohort(space),)
 
     def front_end(self, detector: str) -> BottleneckFrontEnd:
-        return BottleneckFrontEnd(self.arrays, by_entropy=detector == "entropy")
+        return BottleneckFrontEnd(self._network, by_entropy=detector == "entropy")
 
 
 def assemble_bottleneck(header: dict[str, Any], arrays: dict[str, Floats]) -> BottleneckModel:

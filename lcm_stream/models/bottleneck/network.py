@@ -1,56 +1,64 @@
-"""The network in NumPy, run a block at a time."""
+"""The network in NumPy, run on whole blocks of one stream or of several."""
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
-from lcm_stream.base.state import Stateful
-from lcm_stream.models.bottleneck.architecture import LAYERS, Layer
+from lcm_stream.models.bottleneck.architecture import BLOCK_STEPS, LAYERS, Layer
+
+# A stream's memory is one vector, which holds each layer's past input in turn.
+_STARTS = [0, *accumulate(layer.past * layer.bands * layer.inputs for layer in LAYERS)]
+_PASTS = {layer.name: slice(_STARTS[number], _STARTS[number + 1]) for number, layer in enumerate(LAYERS)}
+MEMORY_SIZE = _STARTS[-1]
 
 
-class Network(Stateful):
-    """One stream's past inputs to each layer. The weights are shared."""
-
-    STATE = ("_pasts",)
+class Network:
+    """Read-only. Each block has matrix products of its own, so its result does not depend on what comes with it."""
 
     def __init__(self, arrays: Mapping[str, Floats]) -> None:
-        self._parameters = {x.name: (arrays[f"{x.name}_weights"], arrays[f"{x.name}_biases"]) for x in LAYERS}
-        self._pasts: dict[str, Floats] = {
-            layer.name: np.zeros((layer.past * layer.bands, layer.inputs), np.float32) for layer in LAYERS if layer.past
-        }
+        self.projection = arrays["projection"]
+        self._parameters: dict[str, tuple[Floats, Floats, Floats]] = {}
+        for layer in LAYERS:
+            # NumPy is three times as fast with a whole block's biases and zeros as when it must repeat them.
+            biases = np.tile(arrays[f"{layer.name}_biases"], (BLOCK_STEPS * layer.bands // layer.stride[1], 1))
+            self._parameters[layer.name] = arrays[f"{layer.name}_weights"], biases, np.zeros_like(biases)
 
-    def run(self, layers: tuple[Layer, ...], x: Floats) -> Floats:
-        """Return the last layer's output for the next input. Both are laid out as (time * band, channel)."""
+    def run(self, layers: tuple[Layer, ...], x: Floats, memory: Floats) -> Floats:
+        """Return the last layer's output, (stream, step, channel), for the next input, (stream, time, ...).
+
+        `memory` is (stream, MEMORY_SIZE), and is brought up to date.
+        """
         for layer in layers:
-            x = x.reshape(-1, layer.inputs)
-            weights, biases = self._parameters[layer.name]
-            y = (self._patches(layer, x) if layer.past else x) @ weights
+            weights, biases, zeros = self._parameters[layer.name]
+            taps = _patches(layer, x, memory) if layer.past else x
+            y = taps.reshape(-1, len(biases), len(weights)) @ weights
             y += biases
             if not layer.linear:
-                np.maximum(y, 0, out=y)
+                np.maximum(y, zeros, out=y)
             if layer.residual:
-                y += x
+                y += x.reshape(y.shape)
             x = y
-        return x
+        return x.reshape(len(memory), -1, x.shape[-1])
 
-    def _patches(self, layer: Layer, x: Floats) -> Floats:
-        """Return what the kernel covers at each output, (time * band, tap)."""
-        past = self._pasts[layer.name]
-        padding, members = _layout(layer.name, len(x))
-        rows = np.concatenate([past, x, padding])
-        self._pasts[layer.name] = rows[len(x) : -1]
-        return rows.take(members, axis=0).reshape(-1, layer.taps)
+
+def _patches(layer: Layer, x: Floats, memory: Floats) -> Floats:
+    """Return what the kernel covers at each output."""
+    streams, past = len(memory), memory[:, _PASTS[layer.name]]
+    x = x.reshape(streams, -1)
+    values = np.concatenate([past, x, np.zeros((streams, layer.inputs), np.float32)], axis=1)
+    past[:] = values[:, x.shape[1] : -layer.inputs]
+    return values.reshape(streams, -1, layer.inputs).take(_members(layer.name, x.shape[1]), axis=1)
 
 
 @cache
-def _layout(name: str, rows: int) -> tuple[Floats, Integers]:
-    """Return a row of zeros, and the numbers of each patch's rows, where -1 is a band beyond the edge."""
+def _members(name: str, size: int) -> Integers:
+    """Return the numbers of each patch's rows in an input of this size, where -1 is a band beyond the edge."""
     layer = next(layer for layer in LAYERS if layer.name == name)
     (kernel_times, kernel_bands), (time_stride, band_stride) = layer.kernel, layer.stride
-    times = np.arange(0, rows // layer.bands, time_stride)[:, None] + layer.dilation * np.arange(kernel_times)
-    bands = np.arange(0, layer.bands, band_stride)[:, None] + np.arange(kernel_bands) - kernel_bands // 2
-    times, bands = times[:, None, :, None], bands[None, :, None, :]
-    members = np.where((bands >= 0) & (bands < layer.bands), times * layer.bands + bands, -1)
-    return np.zeros((1, layer.inputs), np.float32), members.ravel()
+    times = np.arange(0, size // layer.inputs // layer.bands, time_stride)[:, None]
+    times = (times + layer.dilation * np.arange(kernel_times))[:, None, :, None]
+    bands = (np.arange(0, layer.bands, band_stride)[:, None] + np.arange(kernel_bands) - kernel_bands // 2)[:, None]
+    return np.where((bands >= 0) & (bands < layer.bands), times * layer.bands + bands, -1).ravel()
