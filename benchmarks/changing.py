@@ -54,11 +54,11 @@ _FROM, _UNTIL = 35 * SAMPLE_RATE, 70 * SAMPLE_RATE
 
 def simulate(voices: dict[str, Floats], change: Change, rng: np.random.Generator) -> tuple[Floats, list[Turn]]:
     """Return a meeting in one room, on one microphone, and its turns."""
-    tracks, turns = _take_turns(voices, change, rng)
-    near = [_in_room(track, change.room) for track in tracks]
+    tracks, turns = take_turns(voices, change, rng)
+    near = [in_room(track, change.room) for track in tracks]
     if change.moves:
         away = np.clip((np.arange(_LENGTH) - _FROM) / (3 * SAMPLE_RATE), 0, 1)
-        near[0] = near[0] * (1 - away) + 0.4 * _in_room(tracks[0], _FAR) * away
+        near[0] = near[0] * (1 - away) + 0.4 * in_room(tracks[0], _FAR) * away
     talk = unit_level(np.sum(near, axis=0))
     talk += unit_level(hiss(_LENGTH, rng)) * 10 ** rng.uniform(-2.2, -1.3)
     if change.bed:
@@ -80,7 +80,7 @@ def raised(samples: Floats, factor: float = 1.25) -> Floats:
     return 2 * unit_level(signal.istft(spectra * np.exp(original - envelope), nperseg=512, noverlap=384)[1])
 
 
-def _take_turns(voices: dict[str, Floats], change: Change, rng: np.random.Generator) -> tuple[Floats, list[Turn]]:
+def take_turns(voices: dict[str, Floats], change: Change, rng: np.random.Generator) -> tuple[Floats, list[Turn]]:
     names, left = list(voices), [_without_long_pauses(samples) for samples in voices.values()]
     tracks, turns = np.zeros((len(names), _LENGTH), np.float32), []
     start, previous = SAMPLE_RATE // 2, -1
@@ -106,7 +106,7 @@ def _without_long_pauses(samples: Floats) -> Floats:
     return unit_level(samples[: 160 * len(kept)].reshape(-1, 160)[kept].ravel())
 
 
-def _in_room(track: Floats, room: str) -> Floats:
+def in_room(track: Floats, room: str) -> Floats:
     response = read_mono(DATA / "rooms" / f"{room}.flac")
     heard = signal.oaconvolve(track, response[max(0, int(np.abs(response).argmax()) - 16) :][:SAMPLE_RATE])[:_LENGTH]
     return heard * float(track.std() / (heard.std() + 1e-12))

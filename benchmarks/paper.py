@@ -48,7 +48,9 @@ def errors(meeting: Meeting, method: str, init: str = "soft", counted: bool = Tr
         heard(meeting, method if method in ("vb", "bic") else "plda"),
     )
     # What was heard does not depend on these settings, so it is shared between runs.
-    recording.context.estimation = replace(system.tuning.estimation, mean_turn=recording.context.estimation.mean_turn)
+    (signal,) = recording.signals
+    signal.context.estimation = replace(system.tuning.estimation, mean_turn=signal.context.estimation.mean_turn)
+    signal.rows.tuning = system.tuning
     return meeting.errors(system.label(recording).turns)
 
 

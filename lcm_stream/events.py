@@ -13,10 +13,12 @@ class Turn:
     speaker: str  # One person's for the whole stream.
     confidence: float = 1.0  # The chance that `speaker` is right.
     name: str | None = None
+    channel: int | None = None  # Counted from 1. Only where each channel has its own people.
 
     def to_map(self) -> dict[str, Any]:
         turn = {"start": self.start, "end": self.end, "speaker": self.speaker, "confidence": self.confidence}
-        return turn if self.name is None else {**turn, "name": self.name}
+        turn = turn if self.name is None else {**turn, "name": self.name}
+        return turn if self.channel is None else {**turn, "channel": self.channel}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,9 @@ from lcm_stream.errors import LcmStreamError
 
 LCM_METHODS = ("plda", "svm", "hybrid")
 BASELINE_METHODS = ("vb", "bic")
+LAYOUTS = ("auto", "mix", "separate", "array")
 DETECTORS = ("model", "entropy")
-_NEWER = ("min_speakers", "tuning")
+_NEWER = {"min_speakers": None, "tuning": None, "layout": "auto"}  # With their defaults.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Settings:
     score_window: float | None = None  # Its reach on each side; 0 turns it off.
     mean_turn: float | None = None  # The turn length that the HMM expects; 0 turns it off.
     detector: str = "model"
+    layout: str = "auto"  # What several channels are: one sound, each its own people, or microphones in a room.
     tuning: Mapping[str, Any] | None = field(default=None, hash=False)  # The content of a file from `lcm-stream tune`.
 
     def __post_init__(self) -> None:
@@ -45,6 +47,7 @@ class Settings:
         if self.method is not None:
             _check_choice("method", self.method, LCM_METHODS + BASELINE_METHODS)
         _check_choice("detector", self.detector, DETECTORS)
+        _check_choice("layout", self.layout, LAYOUTS)
         if self.tuning is not None:
             object.__setattr__(self, "tuning", checked_tuning(self.tuning))
 
@@ -64,7 +67,7 @@ class Settings:
 
     def to_map(self) -> dict[str, Any]:
         """Return the settings as plain values. Newer ones are left out unless set, since older daemons refuse them."""
-        return {name: value for name, value in asdict(self).items() if value or name not in _NEWER}
+        return {name: value for name, value in asdict(self).items() if (name, value) not in _NEWER.items()}
 
     @classmethod
     def from_map(cls, values: Mapping[str, Any]) -> Self:

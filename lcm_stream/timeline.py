@@ -51,7 +51,9 @@ class JoinedTurns:
                 self.turns.append(piece)
             elif (added := piece.end - last.end) > 0:
                 confidence = last.confidence + (piece.confidence - last.confidence) * added / (piece.end - last.start)
-                self.turns[index] = Turn(last.start, piece.end, piece.speaker, confidence, piece.name)
+                self.turns[index] = Turn(
+                    last.start, piece.end, piece.speaker, confidence, piece.name, piece.channel or last.channel
+                )
 
 
 class Timeline:

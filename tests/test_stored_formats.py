@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from lcm_stream import Diarizer, diarize
+from lcm_stream import Diarizer, Settings, diarize
 from lcm_stream.clients.cli.demo import CONVERSATION
 from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.engine.voices.folder import load_voices
@@ -16,6 +16,7 @@ from tests.support.audio import RATE, assert_tiles, conversation, der, run, spea
 from tests.support.processes import Daemon, RawClient, cli
 
 STORED = Path(__file__).parent / "data" / "version-1"
+MIX = Settings(layout="mix")
 STORED_NEURAL = STORED.with_name("version-1-neural")
 
 
@@ -83,5 +84,5 @@ def test_a_stereo_checkpoint_of_format_2_goes_on_mixing():
     samples = np.column_stack([mono, -0.1 * mono])
     diarizer = Diarizer.restore((STORED.with_name("version-2") / "stereo-checkpoint").read_bytes())
     events = diarizer.push(samples[round(diarizer.heard * 8000) :]) + diarizer.flush()
-    assert der(turns_of(events, "revised"), turns_of(run(samples, 8000, model="plp"), "revised")) < 1
+    assert der(turns_of(events, "revised"), turns_of(run(samples, 8000, MIX, model="plp"), "revised")) < 1
     assert not any("channel" in turn.to_map() for turn in turns_of(events))

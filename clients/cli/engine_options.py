@@ -20,6 +20,7 @@ _OPTIONS: dict[str, tuple[type, str, str]] = {
     "model": (str, "NAME|PATH", "default, neural, plp, or a model file."),
     "tuning": (Path, "FILE", "Constants from `lcm-stream tune`, in place of the model's own."),
     "voices": (Path, "DIR", "Name the people enrolled in this folder."),
+    "layout": (str, "NAME", "What several channels are: auto, mix, separate (own people) or array (one room)."),
     "latency": (float, "S", f"Seconds until a provisional label ({_DEFAULTS.latency:g} if not given)."),
     "final_latency": (float, "S", f"Seconds until a final label ({_DEFAULTS.final_latency:g} if not given)."),
     "method": (str, "NAME", "Scoring: plda, svm or hybrid; diarize also has vb and bic."),

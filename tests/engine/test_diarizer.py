@@ -174,7 +174,8 @@ def test_nothing_in_the_state_grows_but_one_row_for_each_revised_turn():
         diarizer.push(conversation())
         state = unpack_state(diarizer.checkpoint())
         del state["cutter"]["_ring"]  # Up to a block of samples that wait.
-        history, context = state["schedule"].pop("_settled"), state["schedule"]["tracker"]["context"]
+        schedule = state["lanes"]["lanes"][0]["schedule"]
+        history, context = schedule.pop("_settled"), schedule["tracker"]["context"]
         sizes.append(len(pack_state(state)) - 4 * context["length"] * (129 + 57 + 3))
         assert context["length"] <= 2400
         assert len(history) <= 1.3 * len(REFERENCE) * context["first"] / 4 / (len(conversation()) / RATE)

@@ -10,9 +10,11 @@ from lcm_stream.engine.offline.vb import EigenvoiceScorer
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.lcm.front_end import FrontEnd, Observation
 from lcm_stream.lcm.model import Model
+from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.bottleneck.model import BottleneckModel
 from lcm_stream.models.ivector.model import IvectorModel
 from lcm_stream.models.loading import load_model
+from lcm_stream.settings import Settings
 
 
 class Baseline:
@@ -22,6 +24,11 @@ class Baseline:
             raise LcmStreamError(f"the method {method} needs an i-vector model", "bad_settings")
         self._plp = plp
         self.eigenvoices = EigenvoiceScorer(plp) if method == "vb" else None
+
+    def classical(self, tuning: Tuning, settings: Settings) -> Tuning:
+        """Return the tuning for this method. VB has no windows unless asked, and does not multiply by the old Q."""
+        estimation = {"data_window": settings.data_window or 0, "memory": 0}
+        return tuning.with_constants({"estimation": estimation}) if self.eigenvoices else tuning
 
     def front_end(self, model: Model, detector: str) -> FrontEnd:
         """Return the model's front end, with the baseline's statistics before the model's in each row."""

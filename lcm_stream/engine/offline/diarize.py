@@ -8,21 +8,24 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.threads import one_blas_thread
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.baselines import Baseline
 from lcm_stream.engine.offline.clustering import Clustering
-from lcm_stream.engine.offline.recording import Recording, hear
+from lcm_stream.engine.offline.recording import HeardSignal, Recording, hear, routed_blocks
+from lcm_stream.engine.offline.sharing import shared_posteriors
+from lcm_stream.engine.stream.lanes import ChannelTurn
 from lcm_stream.engine.stream.narrator import speaker_id, to_turns
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.audio.reading import open_audio
-from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.decoding import TurnDecoder
+from lcm_stream.lcm.front_end import FrontEnd
 from lcm_stream.lcm.loop import speaker_statistics
 from lcm_stream.lcm.windows import data_window
 from lcm_stream.models.loading import ModelChoice, load_model
@@ -64,58 +67,73 @@ class OfflineSystem:
     ) -> None:
         if init not in starts.STARTS:
             raise LcmStreamError(f"init must be one of {', '.join(starts.STARTS)}, not {init!r:.40}", "bad_settings")
-        self._settings, self._init, self._method = settings, init, settings.method
+        self._settings, self._init = settings, init
         model, method = load_model(model), settings.method
         self._baseline = Baseline(method, model) if method and method in BASELINE_METHODS else None
         self.voices, self.model = load_voices(voices, model)
-        # Classical VB has no windows unless they are asked for, and does not multiply by the old Q.
         self.tuning = self.model.tuning_for(settings, whole_recording=True)
-        if method == "vb":
-            classical = {"data_window": settings.data_window or 0, "memory": 0}
-            self.tuning = self.tuning.with_constants({"estimation": classical})
+        if self._baseline:
+            self.tuning = self._baseline.classical(self.tuning, settings)
 
     def run(self, chunks: Iterable[ArrayLike], sample_rate: int) -> Diarization:
         return self.label(self.hear(chunks, sample_rate))
 
     def hear(self, chunks: Iterable[ArrayLike], sample_rate: int) -> Recording:
-        model, detector = self.model, self._settings.detector
-        front_end = self._baseline.front_end(model, detector) if self._baseline else model.front_end(detector)
+        cutter = BlockCutter(sample_rate)
+        blocks = routed_blocks(chunks, cutter, self._settings.layout)
         with one_blas_thread():
-            return hear(chunks, sample_rate, front_end, Context(self.tuning.estimation, model.width))
+            signals, meter = hear(blocks, self._front_end, self.tuning, self.model.width)
+        return Recording(signals, round(cutter.seconds, 6), meter)
 
     def label(self, recording: Recording) -> Diarization:
-        context, duration = recording.context, recording.duration
-        if not context.has_speech:
+        duration, signals = recording.duration, [signal for signal in recording.signals if signal.context.has_speech]
+        if not signals:
             return Diarization([], {}, duration, recording.meter.why_no_speech(duration))
+        fewest, most = self._settings.speaker_floor, self._settings.speaker_ceiling
         with one_blas_thread():
-            q = self._posteriors(recording)
-        totals = speaker_statistics(context.statistics, q)
-        pieces = TurnDecoder(context, q, totals, self.tuning).between(0, int(duration * FRAMES_PER_SECOND + 0.999))
-
-        columns = list(dict.fromkeys(piece.speaker for piece in pieces))
-        if 0 < len(columns) < (asked := self._settings.speaker_floor):
-            reason = f"{totals[:, -1].sum():.0f} s of speech hold no further voice that has a turn of its own"
-            warn(f"only {len(columns)} of the {asked} speakers were found: the {reason}")
-        speakers = {speaker_id(number): totals[column] for number, column in enumerate(columns, 1)}
+            posteriors = shared_posteriors(signals, self._posteriors, fewest, most)
+        pieces, voices = _decoded(signals, posteriors, duration)
+        # With more channels than speakers allowed, the last of them share a label.
+        numbers = {row: min(n, most) for n, row in enumerate(dict.fromkeys(piece.speaker for piece in pieces), 1)}
+        if 0 < len(numbers) < fewest:
+            reason = f"{voices[:, -1].sum():.0f} s of speech hold no further voice that has a turn of its own"
+            warn(f"only {len(numbers)} of the {fewest} speakers were found: the {reason}")
+        speakers: dict[str, Floats] = {}
+        for row, number in numbers.items():
+            speakers[speaker_id(number)] = speakers.get(speaker_id(number), 0) + voices[row]
         names = Names(self.voices, self.model)
-        if names.has_voices and columns:
-            names.match(list(speakers), totals[columns])
-        numbered = (piece._replace(speaker=columns.index(piece.speaker) + 1) for piece in pieces)
+        if names.has_voices and speakers:
+            names.match(list(speakers), np.array(list(speakers.values())))
+        numbered = (piece._replace(speaker=numbers[piece.speaker]) for piece in pieces)
         turns = JoinedTurns(to_turns(numbered, names, duration)).turns
         return Diarization(turns, speakers, duration, None if turns else recording.meter.why_no_speech(duration))
 
-    def _posteriors(self, recording: Recording) -> Floats:
-        fewest, most = self._settings.speaker_floor, self._settings.speaker_ceiling
-        if self._method == "bic":
-            labels = bic.bic_labels(recording.baseline, fewest, most)
+    def _front_end(self) -> FrontEnd:
+        model, detector = self.model, self._settings.detector
+        return self._baseline.front_end(model, detector) if self._baseline else model.front_end(detector)
+
+    def _posteriors(self, signal: HeardSignal, fewest: int, most: int) -> Floats:
+        if self._settings.method == "bic":
+            labels = bic.bic_labels(signal.baseline, fewest, most)
             return np.eye(labels.max() + 1, dtype=np.float32)[labels]
-        estimation, segments = self.tuning.estimation, recording.context.segments()
+        tuning = signal.rows.tuning
+        estimation, segments = tuning.estimation, signal.context.segments()
         if self._baseline and self._baseline.eigenvoices:
-            windows = data_window(recording.baseline, estimation.data_window)
-            lcm, segments = (
-                estimation.lcm(self._baseline.eigenvoices),
-                replace(segments, statistics=recording.baseline, windows=windows),
-            )
+            statistics, lcm = signal.baseline, estimation.lcm(self._baseline.eigenvoices)
+            segments = replace(segments, statistics=statistics, windows=data_window(statistics, estimation.data_window))
         else:
             lcm = estimation.lcm()
-        return Clustering(recording.context, self.tuning, lcm, segments).posteriors(self._init, fewest, most)
+        return Clustering(signal.context, tuning, lcm, segments).posteriors(self._init, fewest, most)
+
+
+def _decoded(signals: list[HeardSignal], posteriors: list[Floats], duration: float) -> tuple[list[ChannelTurn], Floats]:
+    """Return all the signals' turns in order, and the statistics of their speakers. A `speaker` is a row of those."""
+    pieces: list[ChannelTurn] = []
+    voices: list[Floats] = []
+    for signal, q in zip(signals, posteriors, strict=True):
+        totals = speaker_statistics(signal.context.statistics, q)
+        decoder = TurnDecoder(signal.context, q, totals, signal.rows.tuning)
+        for start, end, column, confidence in decoder.between(0, int(duration * FRAMES_PER_SECOND + 0.999)):
+            pieces.append(ChannelTurn(start, end, len(voices) + column, confidence, signal.channel))
+        voices.extend(signal.rows.voices(totals))
+    return sorted(pieces), np.array(voices)

@@ -9,18 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lcm_stream.audio.blocks import BlockCutter, Cut
+from lcm_stream.audio.channels.routing import Routed, Router
 from lcm_stream.audio.level import LevelMeter
-from lcm_stream.audio.mixing import Mixer
 from lcm_stream.audio.samples import as_frames
-from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_SECONDS, BLOCKS_AT_ONCE, FRAMES_PER_SECOND, SEGMENT_SECONDS
+from lcm_stream.base.clock import BLOCK_SECONDS, BLOCKS_AT_ONCE, FRAMES_PER_SECOND
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
 from lcm_stream.base.state import Stateful, pack_state, unpack_state
 from lcm_stream.base.threads import one_blas_thread
+from lcm_stream.engine.embeddings import embeddings_of
+from lcm_stream.engine.stream.front_ends import FrontEnds
+from lcm_stream.engine.stream.lanes import Due, Lanes
 from lcm_stream.engine.stream.migration import CHECKPOINT_VERSION, migrated
 from lcm_stream.engine.stream.narrator import Narrator, speaker_id, to_turns
-from lcm_stream.engine.stream.schedule import DueLabels, Schedule
 from lcm_stream.engine.voices.folder import load_voices, store_voice
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError
@@ -46,9 +47,9 @@ class Diarizer:
         self._settings = (settings or Settings()).require_streaming()
         known, self._model = load_voices(voices, model)
         self._tuning = self._model.tuning_for(self._settings)
-        self._cutter, self._meter, self._sound = BlockCutter(sample_rate), LevelMeter(), SoundMeter()
-        self._mixer, self._front_end = Mixer(), self._model.front_end(self._settings.detector)
-        self._schedule = Schedule(self._tuning, self._settings, self._model.width)
+        self._cutter, self._meter, self._router = BlockCutter(sample_rate), LevelMeter(), Router(self._settings.layout)
+        self._front_ends = FrontEnds(self._model, self._settings.detector)
+        self._lanes = Lanes(self._tuning, self._settings, self._model.width)
         self._narrator = Narrator(stream, Names(known, self._model))
         self._ended = False
 
@@ -88,8 +89,8 @@ class Diarizer:
     def revise(self) -> list[Event]:
         """Re-estimate the whole stream so far. Later labels are the same as if this had not been asked."""
         self._catch_up()
-        copy = Schedule(self._tuning, self._settings, self._model.width)
-        copy.set_state(unpack_state(pack_state(self._schedule.get_state())))
+        copy = Lanes(self._tuning, self._settings, self._model.width)
+        copy.set_state(unpack_state(pack_state(self._lanes.get_state())))
         with one_blas_thread():
             turns = JoinedTurns(to_turns(copy.revised(self._frames()), self._narrator.names, self.heard)).turns
         return [self._narrator.event(Revised, turns=tuple(turns))]
@@ -103,14 +104,18 @@ class Diarizer:
         """Have this speaker's turns carry a name, or with None no name."""
         self._catch_up()
         name = None if name is None else check_speaker_name(name)
-        speakers, column = self._schedule.tracker.speakers, self._column_of(speaker)
-        speakers.pin(column)
-        self._narrator.names.given[speaker_id(speakers.labels[column])] = name
-        return self._narrator.changes(speakers.merges)
+        self._lanes.pin(label := self._label_of(speaker))
+        self._narrator.names.given[speaker_id(label)] = name
+        return self._narrator.changes(self._lanes.merges)
 
     def save_voice(self, speaker: str, name: str, voices: str | Path) -> None:
         """Enroll a speaker from what has been heard of them."""
-        store_voice(Path(voices), name, self._schedule.tracker.totals[self._column_of(speaker)], self._model)
+        store_voice(Path(voices), name, self._lanes.voices()[self._label_of(speaker)], self._model)
+
+    def embeddings(self) -> dict[str, Floats]:
+        """Return a vector of length 1 for each speaker so far. Only those of the same model can be compared."""
+        voices = {speaker_id(label): voice for label, voice in sorted(self._lanes.voices().items())}
+        return embeddings_of({who: voices[who] for who in voices if who in self._narrator.announced}, self._model)
 
     def checkpoint(self) -> bytes:
         """All that `restore` needs to go on exactly as this stream would."""
@@ -135,7 +140,7 @@ class Diarizer:
         return diarizer
 
     def _parts(self) -> dict[str, Stateful]:
-        names = ("cutter", "mixer", "meter", "sound", "front_end", "schedule", "narrator")
+        names = ("cutter", "router", "meter", "front_ends", "lanes", "narrator")
         return {name: getattr(self, f"_{name}") for name in names}
 
     def _push_cut(self, cut: Cut) -> list[Event]:
@@ -144,37 +149,37 @@ class Diarizer:
             raise outcome
         return outcome
 
-    def _route(self, block: Floats) -> list[tuple[FrontEnd, Floats]]:
-        """Return what each front end is to hear of a block. It depends on the signal alone, never on labels."""
-        return [(self._front_end, self._mixer.push(block))]
+    def _route(self, block: Floats) -> tuple[Routed, list[tuple[FrontEnd, Floats]]]:
+        """Return a block's signals, and each with its front end. They depend on the audio alone, never on labels."""
+        routed = self._router.push(block)
+        return routed, self._front_ends.feeds(routed)
 
-    def _step(self, routed: list[tuple[FrontEnd, Floats]], observations: list[Observation], tell: bool) -> list[Event]:
-        ((_, samples),), (observation,) = routed, observations
-        self._meter.push(samples)
-        self._schedule.step(observation, self._sound.push(samples))
-        if not tell:
-            return []
-        context = self._schedule.tracker.context
-        self._narrator.heard = (context.first + context.length) * SEGMENT_SECONDS
-        return self._tell(self._schedule.due())
+    def _step(self, routed: Routed, observations: list[Observation], is_last: bool) -> list[Event]:
+        lanes, events = self._lanes, []
+        self._narrator.heard = self.heard if is_last else lanes.frames / FRAMES_PER_SECOND + BLOCK_SECONDS
+        if not lanes.fits(routed):
+            events = self._tell(lanes.finish(lanes.frames))
+            lanes.change_to(routed)
+        self._meter.push(routed.whole)
+        lanes.step(routed, observations)
+        return events if is_last else events + self._tell(lanes.due())
 
     def _end(self) -> list[Event]:
         narrator = self._narrator
         self._catch_up()
         self._ended = True
-        events = self._tell(self._schedule.finish(self._frames()))
-        revised = self._schedule.revised(self._frames())
+        events = self._tell(self._lanes.finish(self._frames()))
+        revised = self._lanes.revised(self._frames())
         events += self._tell([])
         turns = tuple(JoinedTurns(to_turns(revised, narrator.names, self.heard)).turns)
         events += [*narrator.introduce(turns), narrator.event(Revised, turns=turns)]
         return [*events, narrator.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]
 
-    def _tell(self, due: Iterable[DueLabels]) -> list[Event]:
-        narrator, tracker = self._narrator, self._schedule.tracker
-        if narrator.names.has_voices and tracker.speakers:
-            columns = np.flatnonzero(tracker.speakers.confirmed)
-            narrator.names.match([speaker_id(tracker.speakers.labels[c]) for c in columns], tracker.totals[columns])
-        events = narrator.changes(tracker.speakers.merges)
+    def _tell(self, due: Iterable[Due]) -> list[Event]:
+        narrator = self._narrator
+        if narrator.names.has_voices and (voices := self._lanes.voices(confirmed_only=True)):
+            narrator.names.match(list(map(speaker_id, voices)), np.array(list(voices.values())))
+        events = narrator.changes(self._lanes.merges)
         for labels in due:
             events += narrator.labels(labels)
         return events
@@ -192,12 +197,12 @@ class Diarizer:
         if self._ended:
             raise LcmStreamError("the stream has ended: make a new Diarizer for more audio", "stream_ended")
 
-    def _column_of(self, speaker: str) -> int:
-        speakers = self._schedule.tracker.speakers
-        for label in (*speakers.labels, *(gone for gone, _ in speakers.merges)):
-            if speaker_id(label) == speaker:
-                return speakers.labels.index(speakers.current(label))
-        known = ", ".join(map(speaker_id, speakers.labels)) or "none yet"
+    def _label_of(self, speaker: str) -> int:
+        labels = list(self._lanes.voices())
+        for label in (*labels, *(gone for gone, _ in self._lanes.merges)):
+            if speaker_id(label) == speaker and self._lanes.current(label) in labels:
+                return self._lanes.current(label)
+        known = ", ".join(map(speaker_id, labels)) or "none yet"
         raise LcmStreamError(f"there is no speaker {speaker!r:.40}; the speakers are: {known}", "unknown_speaker")
 
 
@@ -240,12 +245,12 @@ def push_together(work: Sequence[tuple[Diarizer, Cut]]) -> list[list[Event] | Ex
                 if index not in faults:
                     with apart(index):
                         routes[index] = [diarizer._route(block) for block in cut.blocks[start : start + BLOCKS_AT_ONCE]]
-            found = iter(observe([pair for blocks in routes.values() for routed in blocks for pair in routed]))
+            found = iter(observe([pair for blocks in routes.values() for _, feeds in blocks for pair in feeds]))
             for index, blocks in routes.items():
-                (diarizer, cut), observed = work[index], [[next(found) for _ in routed] for routed in blocks]
+                (diarizer, cut), observed = work[index], [[next(found) for _ in feeds] for _, feeds in blocks]
                 with apart(index):
-                    for routed, observations in zip(blocks, observed, strict=True):
-                        events[index] += diarizer._step(routed, observations, tell=not cut.is_last)
+                    for (routed, _), observations in zip(blocks, observed, strict=True):
+                        events[index] += diarizer._step(routed, observations, cut.is_last)
         for index, (diarizer, cut) in enumerate(work):
             if cut.is_last and index not in faults:
                 with apart(index):

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.mixing import polarities
 from lcm_stream.audio.sound import SoundMeter
+from lcm_stream.base.clock import SEGMENT_FRAMES
 from lcm_stream.errors import LcmStreamError
 
 CHECKPOINT_VERSION = 3
@@ -36,8 +38,19 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 always mixed the channels, and did so before it resampled them."""
-    cutter = state["cutter"]
-    state["mixer"] = {"_covariance": cutter.pop("_covariance")}
-    cutter["_past"] = np.outer(polarities(state["mixer"]["_covariance"]), cutter["_past"])
-    return state | {"version": 3}
+    """Version 2 always mixed the channels, did so before it resampled them, and had one of each part."""
+    cutter, schedule = state["cutter"], state["schedule"]
+    covariance, context = cutter.pop("_covariance"), schedule["tracker"]["context"]
+    cutter["_past"] = np.outer(polarities(covariance), cutter["_past"])
+    router = Router("mix").get_state() | {"channels": len(covariance), "_mixer": {"_covariance": covariance}}
+    lanes = {
+        "layout": "mix",
+        "lanes": [{"schedule": schedule, "_sound": state["sound"], "_rows": {"_places": None}}],
+        "frames": (context["first"] + context["length"]) * SEGMENT_FRAMES,
+        "merges": [list(merge) for merge in schedule["tracker"]["speakers"]["merges"]],
+        "_origin": 0,
+        "_history": [],
+        "_unplaced": [],
+    }
+    parts = {"router": router, "front_ends": {"layout": "mix", "each": [state["front_end"]]}, "lanes": lanes}
+    return state | parts | {"version": 3, "settings": state["settings"] | {"layout": "mix"}}

@@ -5,10 +5,9 @@ from typing import Any, TypeVar
 
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.state import Stateful
-from lcm_stream.engine.stream.schedule import DueLabels
+from lcm_stream.engine.stream.lanes import ChannelTurn, Due
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.events import Event, Final, Provisional, Speaker, Turn
-from lcm_stream.lcm.decoding import FrameTurn
 
 _Event = TypeVar("_Event", bound=Event)
 
@@ -21,10 +20,17 @@ def to_seconds(frame: int, duration: float) -> float:
     return min(frame / FRAMES_PER_SECOND, duration)
 
 
-def to_turns(turns: Iterable[FrameTurn], names: Names, duration: float) -> list[Turn]:
+def to_turns(turns: Iterable[ChannelTurn], names: Names, duration: float) -> list[Turn]:
     return [
-        Turn(to_seconds(start, duration), to_seconds(end, duration), speaker, round(confidence, 3), names.of(speaker))
-        for start, end, label, confidence in turns
+        Turn(
+            to_seconds(start, duration),
+            to_seconds(end, duration),
+            speaker,
+            round(confidence, 3),
+            names.of(speaker),
+            channel,
+        )
+        for start, end, label, confidence, channel in turns
         if (speaker := speaker_id(label))
     ]
 
@@ -42,7 +48,7 @@ class Narrator(Stateful):
         self._seq += 1
         return kind(stream=self.stream, seq=self._seq, heard=self.heard, **fields)
 
-    def labels(self, due: DueLabels) -> list[Event]:
+    def labels(self, due: Due) -> list[Event]:
         turns = tuple(to_turns(due.turns, self.names, self.heard))
         start, end = to_seconds(due.start, self.heard), to_seconds(due.end, self.heard)
         kind = Final if due.is_final else Provisional

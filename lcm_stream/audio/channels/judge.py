@@ -1,0 +1,83 @@
+"""Tells from the audio which layout its channels have."""
+
+import numpy as np
+
+from lcm_stream.audio.channels.comparison import Comparison
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_SECONDS
+from lcm_stream.base.state import Stateful
+
+_PARTS = 5  # Of a block. Each that is loud has a vote.
+_LOUD = 8.0  # Times the noise floor.
+_FLOOR_RISE = 1.25  # With each block.
+_DOMINANT = 8.0  # One microphone of an array is seldom this many times as loud as the next.
+_ACROSS_A_ROOM = 0.015  # Seconds. A later copy has come through a loudspeaker or a network.
+_COPY = 0.998  # The correlation of channels that differ only by a codec's noise.
+_FIRST_PROOF, _FULL_PROOF = 0.15, 3.0  # Seconds of sound that change the layout, at the start and later.
+
+
+class LayoutJudge(Stateful):
+    """Loud moments vote: for `mix` if the channels are copies, `separate` if one owns the sound, or else `array`."""
+
+    STATE = ("layout", "_floors", "_votes", "_doubt", "_changes")
+
+    def __init__(self, channels: int) -> None:
+        self.layout = "mix"
+        self._floors: Floats = np.zeros(channels, np.float32)
+        self._votes = {"mix": 0.0, "separate": 0.0, "array": 0.0}  # Seconds.
+        self._doubt = 0.0  # Seconds that speak against the layout, less what has spoken for it since.
+        self._changes = 0
+
+    @property
+    def verdict(self) -> str:
+        """The layout that suits all that was heard."""
+        votes = self._votes
+        if votes["separate"] > 2 * votes["array"] + votes["mix"]:
+            return "separate"
+        return "array" if votes["array"] > votes["mix"] else "mix"
+
+    def push_mono(self, block: Floats) -> bool:
+        """Take a block whose channels are the same, at next to no cost. Return False if it must be compared."""
+        if self.layout == "mix":
+            self._votes["mix"] += BLOCK_SECONDS / 2 * bool(block[0, ::50].any())
+        return self.layout == "mix"
+
+    def push(self, block: Floats, comparison: Comparison) -> None:
+        votes, earlier = self._vote(block, comparison), self._votes[self.layout]
+        self._votes = {layout: seconds + votes[layout] for layout, seconds in self._votes.items()}
+        apart, together = votes["separate"], votes["array"]
+        against = {
+            "mix": apart + together - 2 * votes["mix"],
+            "array": apart - 2 * (together + votes["mix"]),
+            "separate": together + votes["mix"] - apart,
+        }
+        self._doubt = max(0.0, self._doubt + against[self.layout])
+        # Each change costs some hindsight, so audio that is between two layouts must come to rest in one.
+        if self._doubt >= min(_FIRST_PROOF + earlier / 2, _FULL_PROOF) * 2 ** max(self._changes - 1, 0):
+            is_apart = self.layout == "array" or (self.layout == "mix" and apart > together)
+            self.layout, self._doubt, self._changes = "separate" if is_apart else "array", 0.0, self._changes + 1
+
+    def _vote(self, block: Floats, comparison: Comparison) -> dict[str, float]:
+        levels = np.add.reduce(comparison.powers.reshape(len(block), _PARTS, -1), axis=2)  # (channel, part)
+        least = levels.min(axis=1)
+        self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 1e-4 * least) if any(self._floors) else least
+        floors = self._floors[:, None]
+        second, first = np.sort(np.maximum(levels - floors, 0), axis=0)[-2:]
+        is_loud = (levels > _LOUD * floors).any(axis=0) & (first > 0.01 * first.max())
+        loud, owned = (
+            BLOCK_SECONDS / _PARTS * int(flags.sum()) for flags in (is_loud, is_loud & (first > _DOMINANT * second))
+        )
+        votes = {"mix": 0.0, "separate": owned, "array": 0.0}
+        if loud > owned and comparison.likenesses:
+            closest = max(comparison.likenesses, key=lambda likeness: likeness.peak)
+            is_echo = closest.delay > _ACROSS_A_ROOM
+            votes["separate" if is_echo else "mix" if not closest.delay and _are_copies(block) else "array"] += (
+                loud - owned
+            )
+        return votes
+
+
+def _are_copies(block: Floats) -> bool:
+    slopes = np.diff(block).astype(np.float64)
+    powers = np.vecdot(slopes, slopes)
+    return bool((2 * np.abs(slopes[1:] @ slopes[0]) >= _COPY * (powers[1:] + powers[0])).all())

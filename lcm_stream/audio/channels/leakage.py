@@ -1,0 +1,142 @@
+"""Silences a channel while it holds only what has leaked or echoed from another.
+
+A path is a delay, which GCC-PHAT finds, and a gain in each band. Only powers are predicted, so a loudspeaker that
+distorts, a codec or a drifting clock does little harm. A channel into which no path leads passes untouched.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, Comparison
+from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.base.clock import BLOCK_FRAMES, FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
+from lcm_stream.base.state import Stateful
+
+_MEMORY = to_frames(LONGEST_DELAY + 0.66)  # Frames of each channel that can still be heard in another.
+_TAIL, _DECAY = 0.5, 0.88  # A room gives back this share of a frame's power, less by this factor with every frame.
+_ABOVE_NOISE = 6.0  # Times the noise floor is a sound.
+_FLOOR_RISE = 1.25  # With each block.
+_SIMULTANEOUS = 0.001  # Seconds. With less delay, only the level tells which channel is the source.
+_LOUD_FRAMES = 16  # Of a block: a gain is measured where the source is loudest.
+_MARGIN = 10.0  # Times the predicted power is still taken for leakage.
+_SMOOTHING, _HANGOVER = 5, 4  # Frames.
+_FADE = np.linspace(0, 1, FRAME_SAMPLES, dtype=np.float32)
+_NOTHING = 1e-30
+
+
+class LeakGate(Stateful):
+    STATE = ("_past", "_paths", "_floors", "_sounds", "_was_open")
+
+    def __init__(self, channels: int) -> None:
+        self._past: Floats = np.zeros((channels, _MEMORY, BANDS), np.float32)
+        # Each has a `source` and a `target` channel, a `delay` in frames and `gains`; and, to judge a block's
+        # evidence by, its usual GCC-PHAT `peak` and the source's usual `strength` in each band.
+        self._paths: list[dict[str, Any]] = []
+        self._floors: Floats = np.zeros((channels, 1, BANDS), np.float32)
+        self._sounds: Floats = np.zeros((2, channels, _SMOOTHING + _HANGOVER - 1), np.float32)  # Own, and leaked.
+        self._was_open = [True] * channels
+
+    def push(self, block: Floats, comparison: Comparison) -> Floats:
+        """Return the block, (channel, sample), with each sound left only in the channel that it came from."""
+        powers = np.concatenate([self._past, comparison.powers], axis=1)
+        self._past = powers[:, BLOCK_FRAMES:]
+        least = (
+            np.add.reduce(comparison.powers.reshape(len(block), 5, -1, BANDS), axis=2).min(axis=1, keepdims=True) / 10
+        )
+        self._floors = np.where(self._floors > 0, np.minimum(least, _FLOOR_RISE * self._floors), least)
+        peaks = self._follow_paths(comparison)
+        if not self._paths:
+            return block
+        predicted = np.zeros_like(comparison.powers)
+        for path in self._paths:
+            source, target = path["source"], path["target"]
+            sent = powers[source]
+            if self._path(target, source):  # What came from the target does not go back to it.
+                sent = sent * _outweighs(source, target, powers)
+            arriving = _spread(path["delay"]) @ sent
+            _learn(path, arriving, comparison.powers[target], peaks.get((source, target), 0))
+            predicted[target] += path["gains"] * arriving
+        return self._gated(block, self._is_own(comparison.powers, predicted))
+
+    def _path(self, source: int, target: int) -> dict[str, Any] | None:
+        return next((path for path in self._paths if (path["source"], path["target"]) == (source, target)), None)
+
+    def _follow_paths(self, comparison: Comparison) -> dict[tuple[int, int], float]:
+        """Note the paths that are heard in this block, and return each one's peak."""
+        peaks = {}
+        for earlier, later, delay, peak in comparison.likenesses:
+            pairs = [(earlier, later)]
+            if delay < _SIMULTANEOUS:
+                levels = np.add.reduce(comparison.powers, axis=2)
+                both = (earlier, later), (later, earlier)
+                pairs = [(a, b) for a, b in both if levels[a] @ _outweighs(a, b, levels) > 0.03 * levels[b].sum()]
+            for source, target in pairs:
+                if (path := self._path(source, target)) is None:
+                    path = {"source": source, "target": target, "gains": np.zeros(BANDS, np.float32)}
+                    path |= {"peak": 0.0, "strength": 0.0}
+                    self._paths.append(path)
+                path["peak"] = max(peak, 0.95 * path["peak"])
+                if peak >= 0.5 * path["peak"]:  # A lower one may be chance, or have someone talking over it.
+                    path["delay"], peaks[source, target] = round(delay * FRAMES_PER_SECOND), peak
+        return peaks
+
+    def _is_own(self, powers: Floats, predicted: Floats) -> Flags:
+        """Return which frames, (channel, frame), hold a sound of the channel's own."""
+        amplitudes, leakage = np.sqrt(powers), _MARGIN * predicted
+        is_own = powers > leakage + _ABOVE_NOISE * self._floors
+        latest = np.vecdot(amplitudes, np.array([is_own, ~is_own & (leakage > self._floors)], np.float32))
+        sounds = np.concatenate([self._sounds, latest], axis=2)
+        self._sounds = sounds[:, :, BLOCK_FRAMES:]
+        smoothing, holding = _windows()
+        own, leaked = sounds @ smoothing
+        return ((own > leaked + _NOTHING) @ holding > 0) | (latest[1] == 0)
+
+    def _gated(self, block: Floats, is_open: Flags) -> Floats:
+        gains = np.concatenate([np.array(self._was_open)[:, None], is_open], axis=1).astype(np.float32)
+        self._was_open = is_open[:, -1].tolist()
+        return block * (gains[:, :-1, None] + np.diff(gains)[:, :, None] * _FADE).reshape(block.shape)
+
+
+def _outweighs(channel: int, other: int, powers: Floats) -> Flags:
+    """Return where one channel is louder than another. What is about as loud in both belongs to the first."""
+    return powers[channel] >= powers[other] * (0.8 if channel < other else 1.25)
+
+
+def _learn(path: dict[str, Any], arriving: Floats, heard: Floats, peak: float) -> None:
+    """Move a path's gains toward what a block shows. They can always fall, but rise only while the path is heard."""
+    loud = arriving.argpartition(-_LOUD_FRAMES, axis=0)[-_LOUD_FRAMES:], np.arange(BANDS)
+    sent = arriving[loud]
+    measured = np.sort((heard[loud] + _NOTHING) / (sent + 1e-6 * heard[loud] + _NOTHING), axis=0)[_LOUD_FRAMES // 2]
+    strength = np.add.reduce(sent)
+    path["strength"] = np.maximum(strength, 0.9 * path["strength"])
+    trust = np.sqrt(strength / (path["strength"] + _NOTHING))
+    gains = path["gains"]
+    if peak:
+        # An echo that has just begun, or been turned up, is believed at once.
+        gains = np.where(trust > 0.1, np.maximum(gains, measured / 2), gains)
+    rate = 0.3 * trust * ((measured < gains) | bool(peak))
+    path["gains"] = gains ** (1 - rate) * measured**rate
+
+
+@cache
+def _spread(delay: int) -> Floats:
+    """Return how much of each of a source's frames arrives in each frame of a block, (frame, source's frame)."""
+    ages = np.arange(BLOCK_FRAMES)[:, None] + _MEMORY - delay - np.arange(_MEMORY + BLOCK_FRAMES)
+    tail = np.where(ages > 0, _TAIL * _DECAY ** np.abs(ages), 0)
+    return (tail + (ages == 0) + 0.3 * (np.abs(ages) == 1)).astype(np.float32)
+
+
+@cache
+def _windows() -> tuple[Floats, Floats]:
+    """Return matrices that average frames, and that then let each count for a little before and after it."""
+    ages = (
+        np.arange(BLOCK_FRAMES + _HANGOVER)
+        + _SMOOTHING
+        - 1
+        - np.arange(BLOCK_FRAMES + _HANGOVER + _SMOOTHING - 1)[:, None]
+    )
+    smoothing = ((ages >= 0) & (ages < _SMOOTHING)) / np.float32(_SMOOTHING)
+    ages = np.arange(BLOCK_FRAMES) + _HANGOVER - np.arange(BLOCK_FRAMES + _HANGOVER)[:, None]
+    return smoothing, ((ages >= -_SMOOTHING) & (ages <= _HANGOVER)).astype(np.float32)

@@ -1,0 +1,80 @@
+"""The speakers of one signal: a channel of its own, or all the channels together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcm_stream.audio.sound import SoundMeter
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import Stateful
+from lcm_stream.engine.rows import RowFormat
+from lcm_stream.engine.stream.schedule import Schedule
+from lcm_stream.engine.stream.speakers import Speakers
+from lcm_stream.lcm.distinction import pair_llrs
+from lcm_stream.lcm.front_end import Observation
+from lcm_stream.settings import Settings
+
+
+class Lane(Stateful):
+    STATE = ("schedule", "_sound", "_rows")
+
+    def __init__(self, rows: RowFormat, settings: Settings) -> None:
+        self._rows, self._settings, self._sound = rows, settings, SoundMeter()
+        self._bounds: list[int] | None = None
+        self.schedule = Schedule(rows.tuning, settings, rows.width)
+
+    @property
+    def speakers(self) -> Speakers:
+        return self.schedule.tracker.speakers
+
+    @property
+    def voices(self) -> Floats:
+        """Each speaker's statistics, as the model alone gave them."""
+        return self._rows.voices(self.schedule.tracker.totals)
+
+    @property
+    def has_heard(self) -> bool:
+        return self.schedule.tracker.context.length > 0
+
+    def published(self) -> dict[int, int]:
+        """Return each label's frames of final turns."""
+        return dict(zip(self.speakers.labels, self.speakers.published, strict=True))
+
+    def step(self, observation: Observation, samples: Floats, place: Floats | None) -> None:
+        self.schedule.step(self._rows.push(observation, place), self._sound.push(samples))
+
+    def bound(self, fewest: int, most: int) -> None:
+        """Have this lane look for its share of the stream's speakers."""
+        if self._bounds != [fewest, most]:
+            self._bounds, state = [fewest, most], self.schedule.get_state()
+            share = replace(self._settings, speakers=None, min_speakers=fewest, max_speakers=most)
+            self.schedule = Schedule(self._rows.tuning, share, self._rows.width)
+            self.schedule.set_state(state)
+
+    def inherit(self, label: int, voice: Floats, published: int) -> None:
+        """Add someone who is known from before this lane began."""
+        speakers = self.speakers
+        speakers.add(len(speakers.q), np.zeros(0, np.float32))
+        speakers.labels[-1], speakers.confirmed[-1], speakers.published[-1] = label, True, published
+        speakers.settled[-1] = self._rows.from_voice(voice)
+        self.schedule.tracker.recount()
+
+    def forget(self, column: int) -> None:
+        """Drop what was inherited of a speaker. What they said here goes to whoever is most like them, if anyone."""
+        speakers = self.speakers
+        llrs = self._rows.tuning.calibration.llr_matrix(self.schedule.tracker.totals)[column]
+        llrs[column] = np.inf
+        speakers.settled[column], speakers.published[column] = 0, 0
+        if len(speakers) > 1:
+            speakers.confirmed[column], speakers.confirmed[llrs.argmin()] = False, True
+            speakers.merge(column, int(llrs.argmin()), retire=False)
+        self.schedule.tracker.recount()
+
+    def pair_llrs(self) -> Floats:
+        """Return the LLR of two people against one for every two speakers, with inf on the diagonal."""
+        tracker = self.schedule.tracker
+        return pair_llrs(tracker.context, tracker.speakers.q, tracker.totals, self._rows.tuning)
+
+    def merge_closest(self) -> None:
+        self.speakers.merge(*divmod(int(self.pair_llrs().argmin()), len(self.speakers)), retire=False)
+        self.schedule.tracker.recount()
