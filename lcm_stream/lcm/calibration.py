@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, Integers
 
 _LARGEST_CHANGE = 15.0  # Decibels, beyond which a change of sound does no further harm.
 
@@ -47,3 +47,7 @@ class Calibration:
     def unit_vectors(self, statistics: Floats) -> Floats:
         vectors = statistics[..., : self.dimensions or -1]
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-12)[..., None]
+
+    def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats | float:
+        """Return what is added to `llr_matrix(totals)` by how the segments' owners follow each other."""
+        return 0.0

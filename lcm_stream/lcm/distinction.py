@@ -21,6 +21,7 @@ def pair_llrs(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Fl
     owners, seconds = q.argmax(axis=1), context.statistics[:, -1]
     changes = np.flatnonzero(owners[1:] != owners[:-1]) + 1
     llrs += tuning.counting.boundary_weight * _mean_boundary_odds(owners, changes, context.switch(0), len(totals))
+    llrs += tuning.calibration.handover_llrs(context.statistics, owners, totals)
     # What the context has let go of a speaker is taken as one turn.
     turns = _turn_odds(owners, changes, seconds, earlier=totals[:, -1] - seconds @ q)
     llrs += tuning.counting.turn_weight * np.minimum.outer(turns, turns)

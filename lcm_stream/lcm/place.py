@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from lcm_stream.audio.beamforming import PLACE_WIDTH
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.clock import to_segments
 from lcm_stream.base.state import Stateful
 from lcm_stream.lcm.calibration import Calibration
 from lcm_stream.lcm.front_end import Observation
@@ -16,13 +17,15 @@ from lcm_stream.lcm.tuning import Estimation, Tuning
 _PLACE = slice(-PLACE_WIDTH - 1, -1)
 _DIRECTION, _PLACED = slice(_PLACE.start, -2), -2  # The summed unit vectors, and the seconds that had one.
 
-_SEGMENT_WEIGHT = 3.0  # A segment's score falls by this for each factor of e in its distance from a speaker's place.
-_LEAST_SCATTER = 0.1  # However still the places are, a difference that is smaller than this says little.
+_SEGMENT_WEIGHT = 3.0  # A segment's score falls by this for each factor of e in its distance from a speaker's place,
+_LEAST_DISTANCE = 0.1  # with this added, since no place is known exactly.
 _INDEPENDENT_SECONDS = 0.35  # Of speech, for each independent look at a place.
-# Separations from which a head's movements are not enough, and from which it is surely another seat.
-_NEAR, _FAR = 0.3, 1.0
-_OTHER_SEAT_LLR = 6.0  # No more, since people change seats.
-_SAME_SEAT_LLR = 0.0
+# Separations: what a moving head often makes, what it seldom exceeds, and what is surely another seat.
+_SEPARATIONS = (0.15, 0.5, 0.9)
+_OTHER_SEAT_LLR = 6.0  # Too little to part one voice into two, since people change seats.
+_HANDOVER_LLR, _MOST_HANDOVERS = 4.0, 3
+_HANDOVER_SEGMENTS = to_segments(1.5)  # Of so many on each side of a change of speaker,
+_HANDOVER_SECONDS = 0.5  # this much must be speech.
 
 
 class PlaceColumns(Stateful):
@@ -66,26 +69,52 @@ class _PlacedEstimation(Estimation):
 @dataclass(frozen=True, kw_only=True)
 class _PlacedCalibration(Calibration):
     def llr(self, first: Floats, second: Floats) -> Floats:
-        return super().llr(first, second) + place_llr(first, second)
+        """This only proposes speakers, so it grants them the handovers that they must then show to be kept."""
+        most = _OTHER_SEAT_LLR + _MOST_HANDOVERS * _HANDOVER_LLR
+        by_place = np.interp(separations(first, second), _SEPARATIONS, (0, _OTHER_SEAT_LLR, most))
+        return super().llr(first, second) + by_place
 
     def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
-        return super().llr_matrix(statistics, sounds) + place_llr(statistics[:, None], statistics)
+        by_place = np.interp(separations(statistics[:, None], statistics), _SEPARATIONS[:2], (0, _OTHER_SEAT_LLR))
+        return super().llr_matrix(statistics, sounds) + by_place
+
+    def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats:
+        """Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's."""
+        each = np.interp(separations(totals[:, None], totals), _SEPARATIONS[1:], (0, _HANDOVER_LLR))
+        return each * np.minimum(handovers(statistics, owners, totals), _MOST_HANDOVERS)
 
 
-def place_llr(first: Floats, second: Floats) -> Floats:
-    """Return what their places say for two speakers against one, for statistics that broadcast together."""
+def separations(first: Floats, second: Floats) -> Floats:
+    """Return the squared distance between mean places, less what their segments' scatter explains."""
     (a, a_seconds), (b, b_seconds) = _mean_place(first), _mean_place(second)
     squares = np.vecdot(a, a) + np.vecdot(b, b)
-    scatter = np.maximum(1 - 0.5 * squares, _LEAST_SCATTER)
     by_chance = _INDEPENDENT_SECONDS / a_seconds + _INDEPENDENT_SECONDS / b_seconds
-    separation = (squares - 2 * np.vecdot(a, b)) / scatter - by_chance
-    return np.interp(separation, (_NEAR, _FAR), (_SAME_SEAT_LLR, _OTHER_SEAT_LLR))
+    return squares - 2 * np.vecdot(a, b) - (1 - 0.5 * squares) * by_chance
+
+
+def handovers(statistics: Floats, owners: Integers, totals: Floats) -> Integers:
+    """Return how often speech at one speaker's place is followed at once by speech at another's, (speaker, speaker)."""
+    changes = np.flatnonzero(owners[1:] != owners[:-1]) + 1
+    changes = changes[(changes >= _HANDOVER_SEGMENTS) & (changes <= len(owners) - _HANDOVER_SEGMENTS)]
+    rows = changes[:, None, None] + np.arange(-_HANDOVER_SEGMENTS, _HANDOVER_SEGMENTS).reshape(2, -1)
+    sides, seconds = _mean_place(np.add.reduce(statistics[rows, _PLACE.start :], axis=2))  # (change, side, column)
+    speakers = owners[changes[:, None] + np.arange(-1, 1)]  # (change, side)
+    seats = _mean_place(totals)[0][speakers]
+    # Each side must be three times as near to its own seat as to the other, which someone who walks by is not.
+    off, across = sides - seats, sides - seats[:, ::-1]
+    seated = (3 * np.vecdot(off, off) < np.vecdot(across, across)) & (seconds >= _HANDOVER_SECONDS)
+    counts = np.zeros((len(totals), len(totals)), int)
+    np.add.at(counts, tuple(speakers[seated.all(axis=1)].T), 1)
+    return counts + counts.T
 
 
 def place_scores(windows: Floats, speakers: Floats) -> Floats:
     """Return each window's log score under each speaker's place, (segment, speaker)."""
     cosines = _unit_places(windows) @ _unit_places(speakers).T
-    return -_SEGMENT_WEIGHT * np.log1p(cosines * (-1 / (1 + _LEAST_SCATTER)))
+    # Until a second of their speech has had a place, someone may be wherever the window is.
+    unknown = np.maximum(1 - speakers[:, _PLACED], 0)
+    cosines += unknown * (np.maximum.reduce(cosines, axis=1, keepdims=True) - cosines)
+    return -_SEGMENT_WEIGHT * np.log1p(cosines * (-1 / (1 + _LEAST_DISTANCE)))
 
 
 def _scores(by_voice: Scorer, windows: Floats, speakers: Floats) -> Floats:
