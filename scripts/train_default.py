@@ -13,8 +13,8 @@ from pathlib import Path
 from lcm_stream.base.atomic import write_file
 from lcm_stream.clients.cli.progress import progress_bars
 from lcm_stream.clients.workers import open_workers
-from lcm_stream.models.archive import read_archive
-from lcm_stream.models.bottleneck.model import BOTTLENECK_VERSION, assemble_bottleneck
+from lcm_stream.models.bottleneck.model import BottleneckModel
+from lcm_stream.models.loading import load_model
 from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus
 from lcm_stream.training.distillation.pipeline import distil
 from lcm_stream.training.pipeline import Workbench
@@ -33,9 +33,12 @@ def main(data: Path, work: Path, steps: int, start_file: str | None = None) -> N
         stories = [row for row in csv.DictReader(manifest, delimiter="\t") if row["use"] == "train"]
     corpus = dict(sorted((corpus | {row["speaker"]: [data / "monologues" / row["path"]] for row in stories}).items()))
     sounds = SoundFolders(data / "rooms", data / "noise", data / "music", HELD_OUT_SOUNDS)
-    start = read_archive(Path(start_file), {BOTTLENECK_VERSION: assemble_bottleneck}) if start_file else None
+    start = load_model(start_file) if start_file else None
+    assert start is None or isinstance(start, BottleneckModel)
     # A run that goes on from another must not see the same examples again.
     about = ABOUT | {"seed": start.about["steps"] if start else 0, "held_out": held_out}
+    if start:  # The targets are the same, so its voices stay good.
+        about["voices_of"] = start.identity
     with open_workers(None, None, len(corpus)) as mapper, progress_bars() as progress:
         content = distil(corpus, sounds, Workbench(work, mapper, progress), steps, about, start)
     write_file(work / "default.npz", content)

@@ -28,6 +28,8 @@ LIMITS: dict[str, dict[str, tuple[float, float]]] = {
         "freedom": (1, 200),
         "level_drift": (0, 2),
         "noise_drift": (0, 2),
+        "timbre_spread": (0.001, 100),
+        "timbre_weight": (0, 50),
     },
     "estimation": {"kappa": (0.01, 1000), "mean_turn": (0, 3600), "pause_switch": (0, 0.5), "heard_switch": (0, 1)},
     "counting": {

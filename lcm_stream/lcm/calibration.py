@@ -7,6 +7,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats, Integers
 
 _LARGEST_CHANGE = 15.0  # Decibels, beyond which a change of sound does no further harm.
+_SAME_TIMBRE = 0.2  # Of the usual distance. People in one place can sound alike, so nearer still says little more.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,26 +24,51 @@ class Calibration:
     freedom: float  # How many independent dimensions the embeddings behave as having.
     level_drift: float  # What is added to the drift by the largest difference in level,
     noise_drift: float  # and in noise.
-    dimensions: int | None = None  # Only the first so many say who is who.
+    # The log of the squared distance between two timbres, over this many times the variance of one person's embeddings,
+    timbre_spread: float = 1.0
+    timbre_weight: float = 0.0  # is added to the LLR with this weight.
+    dimensions: int | None = None  # The embedding is the first so many columns.
+    timbre_columns: slice | None = None
 
     def llr(self, first: Floats, second: Floats) -> Floats:
         """Return the log likelihood ratio of two speakers against one, for statistics that broadcast together."""
         cosines = np.vecdot(self.unit_vectors(first), self.unit_vectors(second))
-        return self.llr_of_cosines(cosines, first[..., -1], second[..., -1])
+        timbres = self.timbre_distances(first, second)
+        return self.llr_of_cosines(cosines, first[..., -1], second[..., -1], None, timbres)
 
     def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
         """Return `llr` for every two rows, (row, row). `sounds` has each row's level and noise in dB, (row, 2)."""
         vectors, seconds = self.unit_vectors(statistics), statistics[:, -1]
+        timbres = self.timbre_distances(statistics[:, None], statistics)
         changes = None if sounds is None else sounds[:, None] - sounds
-        return self.llr_of_cosines(vectors @ vectors.T, seconds[:, None], seconds, changes)
+        return self.llr_of_cosines(vectors @ vectors.T, seconds[:, None], seconds, changes, timbres)
 
-    def llr_of_cosines(self, cosines: Floats, first: Floats, second: Floats, changes: Floats | None = None) -> Floats:
-        """`first` and `second` are seconds, and `changes` the differences in level and in noise, (..., 2)."""
+    def llr_of_cosines(
+        self,
+        cosines: Floats,
+        first: Floats,
+        second: Floats,
+        changes: Floats | None = None,
+        timbres: Floats | None = None,
+    ) -> Floats:
+        """`first` and `second` are seconds, `changes` the differences in level and in noise, (..., 2), and `timbres`
+        what `timbre_distances` gives.
+        """
         same = self.within / (first + self.context) + self.within / (second + self.context) + 2 * self.drift
         if changes is not None:
             same = same + np.minimum(np.abs(changes) / _LARGEST_CHANGE, 1) ** 2 @ [self.level_drift, self.noise_drift]
         excess = 2 * self.between / same
-        return ((2 - 2 * cosines) * excess / (same + 2 * self.between) - np.log1p(excess)) * (self.freedom / 2)
+        llrs = ((2 - 2 * cosines) * excess / (same + 2 * self.between) - np.log1p(excess)) * (self.freedom / 2)
+        if timbres is None or not self.timbre_columns:
+            return llrs
+        return llrs + self.timbre_weight * np.log(timbres / (self.timbre_spread * same) + _SAME_TIMBRE)
+
+    def timbre_distances(self, first: Floats, second: Floats) -> Floats | None:
+        """Return the squared distances between mean timbres, or None if the model has no timbre."""
+        if not (columns := self.timbre_columns):
+            return None
+        apart = first[..., columns] / (first[..., -1:] + 1e-3) - second[..., columns] / (second[..., -1:] + 1e-3)
+        return np.vecdot(apart, apart)
 
     def unit_vectors(self, statistics: Floats) -> Floats:
         vectors = statistics[..., : self.dimensions or -1]

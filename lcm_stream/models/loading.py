@@ -15,7 +15,8 @@ from lcm_stream.models.shipped import DEFAULT_MODEL, PLP_FINGERPRINT, PLP_MODEL
 ModelChoice = str | Path | Model | None
 
 _SHIPPED: dict[ModelChoice, Path] = {None: DEFAULT_MODEL, "default": DEFAULT_MODEL, "plp": PLP_MODEL}
-_KINDS: dict[int, Assemble[Model]] = {PLP_VERSION: assemble_plp, BOTTLENECK_VERSION: assemble_bottleneck}
+_KINDS: dict[int, Assemble[Model]] = {PLP_VERSION: assemble_plp}
+_KINDS |= dict.fromkeys((2, BOTTLENECK_VERSION), assemble_bottleneck)
 
 
 def load_model(choice: ModelChoice = None) -> Model:
@@ -43,7 +44,7 @@ def for_checkpoint(model: Model, fingerprint: str) -> Model:
         return model
     if isinstance(model, BottleneckModel) and fingerprint == PLP_FINGERPRINT:
         return load_model("plp")
-    if fingerprint == f"{model.identity}+{PLP_FINGERPRINT}":
+    if fingerprint == f"{model.fingerprint.partition('+')[0]}+{PLP_FINGERPRINT}":
         if isinstance(model, BottleneckModel):
             return for_voices(model, [PLP_FINGERPRINT])
         from lcm_stream.models.neural.model import NeuralModel

@@ -3,7 +3,9 @@
 import hashlib
 import io
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,12 @@ from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.clock import BLOCKS_AT_ONCE
 from lcm_stream.engine.offline.recording import blocks_of
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.reading import open_audio
 from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import Observation
+from lcm_stream.lcm.front_end import Observation, observe
 from lcm_stream.lcm.model import Model
 from lcm_stream.lcm.tuning import Estimation
 
@@ -50,9 +53,13 @@ def cached_hearing(audio: Path, model: Model) -> Path:
     path = cache_folder() / f"heard-{_VERSION}" / model.fingerprint / f"{digest}.npz"
     if not path.exists():
         front_end, meter = model.front_end("model"), SoundMeter()
+        blocks: list[dict[str, Any]] = []
         with open_audio(audio) as source:
             cutter = BlockCutter(source.sample_rate)
-            blocks = [vars(front_end.push(b)) | {"sounds": meter.push(b)} for b in blocks_of(source.chunks, cutter)]
+            unheard = blocks_of(source.chunks, cutter)
+            while run := [(front_end, block) for block in islice(unheard, BLOCKS_AT_ONCE)]:
+                found = zip(observe(run), run, strict=True)
+                blocks += [vars(observation) | {"sounds": meter.push(block)} for observation, (_, block) in found]
         if not blocks:
             raise LcmStreamError(f"{audio} holds no audio")
         arrays = {name: [block[name] for block in blocks] for name, value in blocks[0].items() if value is not None}

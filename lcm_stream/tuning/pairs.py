@@ -17,7 +17,7 @@ _STRETCHES = 10  # Of each length from each speaker, at the most.
 _MOST_PAIRS = 300  # Of each kind from one recording.
 _SHRINKAGE = 0.003  # Towards _USUAL. The constants can stand in for each other, and a user may have few pairs.
 _USUAL = {"within": 0.8, "context": 2, "drift": 0.1, "between": 0.4, "freedom": 15}
-_USUAL |= {"level_drift": 0.03, "noise_drift": 0.03}
+_USUAL |= {"level_drift": 0.03, "noise_drift": 0.03, "timbre_spread": 0.3, "timbre_weight": 3}
 
 
 class Pairs(NamedTuple):
@@ -26,11 +26,16 @@ class Pairs(NamedTuple):
     first_seconds: Floats
     second_seconds: Floats
     changes: Floats  # In level and in noise: (pair, 2).
+    timbres: Floats  # Squared distances.
     weights: Floats
 
     @classmethod
     def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def llrs(self, calibration: Calibration) -> Floats:
+        seconds = self.first_seconds, self.second_seconds
+        return calibration.llr_of_cosines(self.cosines, *seconds, self.changes, self.timbres)
 
 
 def draw_pairs(
@@ -54,7 +59,9 @@ def draw_pairs(
         a, b = rng.permutation(np.argwhere(fits))[:_MOST_PAIRS].T
         truth, weights = np.full(len(a), bool(is_two)), np.full(len(a), 1 / max(len(a), 1))
         cosines = np.vecdot(vectors[a], vectors[b])
-        parts.append(Pairs(truth, cosines, seconds[a], seconds[b], sounds[a] - sounds[b], weights))
+        timbres = calibration.timbre_distances(totals[a], totals[b])
+        timbres = np.zeros(len(a)) if timbres is None else timbres
+        parts.append(Pairs(truth, cosines, seconds[a], seconds[b], sounds[a] - sounds[b], timbres, weights))
     return Pairs.joined(parts)
 
 
@@ -66,7 +73,7 @@ def fit_calibration(pairs: Pairs, start: Calibration) -> dict[str, float]:
 
     def loss(logs: Floats) -> float:
         calibration = replace(start, **dict(zip(_USUAL, np.exp(logs), strict=True)))
-        llrs = calibration.llr_of_cosines(pairs.cosines, pairs.first_seconds, pairs.second_seconds, pairs.changes)
+        llrs = pairs.llrs(calibration)
         return float(
             weights @ np.logaddexp(0, np.where(is_two, -llrs, llrs)) + _SHRINKAGE * np.sum((logs - usual) ** 2)
         )

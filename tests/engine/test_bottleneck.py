@@ -3,27 +3,31 @@
 import numpy as np
 import pytest
 import torch
+from scipy.fft import dct
+from scipy.signal import lfilter
 
 from lcm_stream import LcmStreamError
 from lcm_stream.base.clock import BLOCK_SAMPLES
+from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.front_end import observe
 from lcm_stream.models.archive import archive_bytes
 from lcm_stream.models.bottleneck import filterbank
-from lcm_stream.models.bottleneck.architecture import FEATURE_LAG, HINDSIGHT_STEPS
+from lcm_stream.models.bottleneck.architecture import CEPSTRA, DIMENSIONS, FEATURE_LAG, HINDSIGHT_STEPS
 from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
+from lcm_stream.models.bottleneck.model import with_no_timbre
 from lcm_stream.models.bottleneck.network import Network
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import DEFAULT_MODEL
 from lcm_stream.models.speech.weights import speech_weights
 from lcm_stream.training.distillation.student import Student
-from tests.support.audio import conversation
+from tests.support.audio import RATE, conversation, run, turns_of, voice
 
 BLOCKS = 6
 
 
 def heard(arrays, samples):
-    front_end = BottleneckFrontEnd(Network(arrays), by_entropy=False)
+    front_end = BottleneckFrontEnd(Network(with_no_timbre(arrays)), by_entropy=False)
     return [front_end.push(block) for block in samples[: BLOCKS * BLOCK_SAMPLES].reshape(BLOCKS, -1)]
 
 
@@ -53,7 +57,9 @@ def test_block_by_block_it_is_the_trained_network_on_the_whole():
     spoken = rows[:, -1] > 0.01
     assert np.allclose(rows[:, -1], windows.sum(axis=1), atol=1e-3)
     assert spoken.sum() > 4
-    assert torch.cosine_similarity(torch.tensor(rows[spoken, :-1]), torch.tensor(ivectors[spoken])).min() > 0.9999
+    assert (
+        torch.cosine_similarity(torch.tensor(rows[spoken, :DIMENSIONS]), torch.tensor(ivectors[spoken])).min() > 0.9999
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -67,6 +73,35 @@ def test_blocks_that_go_together_give_the_same_bits_as_one_at_a_time(seed):
         work = [(stream, blocks[rng.integers(20)] * np.float32(10 ** rng.uniform(-2, 0))) for stream in streams]
         for (stream, block), found in zip(work, observe([(together[s], block) for s, block in work]), strict=True):
             np.testing.assert_equal(vars(found), vars(alone[stream].push(block)))
+
+
+def test_the_timbres_cepstra_are_those_of_the_segments_own_speech():
+    arrays, samples = load_model().arrays, conversation()[: BLOCKS * BLOCK_SAMPLES]
+    spectra = filterbank.power_spectra(np.pad(samples, (filterbank.OVERHANG, 0)))
+    features = filterbank.relative_to_peak(filterbank.mel_energies(spectra), filterbank.SILENT_PEAK)[0]
+    orders = np.arange(1, CEPSTRA + 1)
+    cepstra = dct(features.reshape(-1, 10, filterbank.BANDS).mean(axis=1), norm="ortho")[:-1, orders]
+    rows = np.concatenate([each.statistics[:2] for each in heard(arrays, samples)])[1:]
+    spoken = rows[:, -1] > 0.249
+    assert spoken.sum() > 4
+    expected = 0.25 * (0.04 * orders**0.75 * cepstra + arrays["cepstrum_biases"])
+    assert np.allclose(rows[spoken, -CEPSTRA - 1 : -1], expected[spoken], atol=2e-3)
+
+
+def test_another_microphone_changes_the_timbre_and_hardly_the_ivector():
+    model, samples = load_model(), voice("slt")[: 12 * RATE]
+    halves = [samples[: 6 * RATE], samples[6 * RATE :], lfilter([1], [1, -0.9], samples[6 * RATE :])]
+    first, same, dull = (voice_statistics([half], RATE, model) for half in halves)
+    calibration = model.tuning.calibration
+    assert calibration.timbre_distances(first, dull) > 2 * calibration.timbre_distances(first, same)
+    assert calibration.unit_vectors(same) @ calibration.unit_vectors(dull) > 0.85
+
+
+def test_a_file_of_version_2_has_no_timbre_and_still_streams(tmp_path):
+    arrays = {name: array for name, array in load_model().arrays.items() if not name.startswith(("timbre", "ceps"))}
+    (path := tmp_path / "model.npz").write_bytes(archive_bytes({"version": 2, "about": {}}, arrays))
+    assert load_model(path).tuning.calibration.timbre_columns is None
+    assert turns_of(run(conversation()[: 5 * RATE], model=path))
 
 
 def test_the_peak_follows_its_recursion():
@@ -101,7 +136,7 @@ def test_the_shipped_model_is_small_and_credits_its_data_and_teachers():
     assert "CAM++" in load_model().about["teachers"]
 
 
-@pytest.mark.parametrize(("version", "cause"), [(2, "damaged"), (3, "format version 3")])
+@pytest.mark.parametrize(("version", "cause"), [(3, "damaged"), (4, "format version 4")])
 def test_a_file_that_does_not_fit_the_network_is_refused(version, cause, tmp_path):
     arrays = load_model().arrays | {"projection": np.ones((5, 128))}
     (path := tmp_path / "model.npz").write_bytes(archive_bytes({"version": version, "about": {}}, arrays))

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 import torch
 
+from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.models.bottleneck import filterbank
+from lcm_stream.models.bottleneck.model import BottleneckModel
 from lcm_stream.models.loading import load_model
 from lcm_stream.training.corpus import read_corpus
 from lcm_stream.training.distillation.acoustics import _pitch_shift
 from lcm_stream.training.distillation.learning import Learner
 from lcm_stream.training.distillation.teachers import SPEEDS, TeacherJob, read_taught, teach
 from lcm_stream.training.scenes import Sounds
-from tests.support.audio import RATE, conversation, run
+from tests.support.audio import RATE, conversation, run, voice
 from tests.support.corpus import write_corpus
 from tests.support.processes import cli, refused
 
@@ -42,6 +44,16 @@ def test_a_student_that_starts_from_a_model_is_that_model(taught):
     arrays, learner = load_model().arrays, Learner(taught, Sounds(), seed=0)
     learner.start_from(arrays)
     assert all(np.allclose(array, arrays[name], atol=2e-3) for name, array in learner.arrays().items())
+
+
+def test_timbre_is_fitted_to_tell_sessions_apart(taught):
+    learner = Learner(taught, Sounds(), seed=0)
+    learner.start_from(load_model().arrays)
+    model = BottleneckModel({}, learner.finished_arrays(sessions=30))
+    halves = [voice(name)[start * RATE :][: 5 * RATE] for name in ("slt", "rms") for start in (0, 5)]
+    totals = np.array([voice_statistics([half], RATE, model) for half in halves])
+    distances = model.tuning.calibration.timbre_distances(totals[:, None], totals)
+    assert 0 < 2 * max(distances[0, 1], distances[2, 3]) < distances[:2, 2:].min()
 
 
 def test_only_a_model_of_the_default_kind_can_be_started_from(corpus):

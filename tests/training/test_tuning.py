@@ -78,12 +78,14 @@ def test_the_choice_is_the_middle_of_a_flat_region_and_not_a_lucky_trial():
 def test_calibration_recovers_the_llrs_that_made_the_pairs():
     rng, count = np.random.default_rng(0), 20_000
     true = replace(load_model().tuning.calibration, within=1.2, context=1, drift=0.06, between=0.5, freedom=20)
-    true = replace(true, level_drift=0.01, noise_drift=0.08)
+    true = replace(true, level_drift=0.01, noise_drift=0.08, timbre_columns=None)
     is_two, (first, second) = rng.random(count) < 0.5, np.exp(rng.uniform(-0.5, 3.5, (2, count)))
     changes = rng.uniform(0, 15, (count, 2))
     variance = 1.2 / (first + 1) + 1.2 / (second + 1) + 0.12 + (changes / 15) ** 2 @ [0.01, 0.08] + is_two
-    pairs = Pairs(is_two, 1 - variance * rng.chisquare(20, count) / 40, first, second, changes, np.ones(count))
-    found, expected = (c.llr_of_cosines(*pairs[1:5]) for c in (replace(true, **fit_calibration(pairs, true)), true))
+    pairs = Pairs(
+        is_two, 1 - variance * rng.chisquare(20, count) / 40, first, second, changes, np.zeros(count), np.ones(count)
+    )
+    found, expected = (pairs.llrs(c) for c in (replace(true, **fit_calibration(pairs, true)), true))
     assert np.abs(found - expected)[np.abs(expected) < 3].mean() < 0.35
 
 

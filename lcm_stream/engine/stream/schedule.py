@@ -17,12 +17,12 @@ from lcm_stream.settings import Settings
 
 _REVIEWED = to_segments(120)  # This much is re-estimated with hindsight,
 _REVIEW_PERIOD = to_segments(5)  # this often,
-_YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(2)  # and more often at first, when it is cheap and matters most.
+_YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when it is cheap and matters most.
 _CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
 _SETTLED_AT_ONCE = to_segments(120)
 _HINDSIGHT_ROUNDS = 3
 _LONGEST_SKIP = to_segments(2)
-_SAME_VOICE_LLR = -1.0
+_SAME_VOICE_LLR = 1.0
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from lcm_stream.models.bottleneck.filterbank import BANDS
 STEP_FRAMES = 5  # The network gives an output every 50 ms.
 BLOCK_STEPS = BLOCK_FRAMES // STEP_FRAMES
 FEATURES, COMPONENTS, DIMENSIONS = 128, 16, 128
+# Timbre is how a voice sounds in one recording, with its room and microphone. Part is learned, and part is cepstra.
+LEARNED_TIMBRE, CEPSTRA = 48, 16
 # The features at a step describe the audio this many steps earlier, so that they have some look-ahead.
 FEATURE_LAG = 3
 # Speech and overlap are each judged twice: at once, and again when this many more steps have been heard.
@@ -60,4 +62,7 @@ ACTIVITY_HEAD = (
     Layer("activity_3", 1, 64, 64, (3, 1), dilation=4, residual=True),
     Layer("activity_4", 1, 64, 4, linear=True),
 )
-LAYERS = TRUNK + SPEAKER_HEAD + ACTIVITY_HEAD
+# These two are fitted when the rest has been trained. The second takes the spectra, and delays them by FEATURE_LAG.
+TIMBRE_HEAD = (Layer("timbre", 1, 256, LEARNED_TIMBRE, linear=True),)
+CEPSTRUM = (Layer("cepstrum", 1, BANDS, CEPSTRA, (2 * FEATURE_LAG + 2, 1), (2, 1), linear=True),)
+LAYERS = TRUNK + SPEAKER_HEAD + ACTIVITY_HEAD + TIMBRE_HEAD + CEPSTRUM

@@ -14,12 +14,16 @@ from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import (
     ACTIVITY_HEAD,
     BLOCK_STEPS,
+    CEPSTRA,
+    CEPSTRUM,
     COMPONENTS,
     FEATURE_LAG,
     FEATURES,
     HINDSIGHT_STEPS,
+    LEARNED_TIMBRE,
     SPEAKER_HEAD,
     STEP_FRAMES,
+    TIMBRE_HEAD,
     TRUNK,
 )
 from lcm_stream.models.bottleneck.network import MEMORY_SIZE, Network
@@ -29,9 +33,8 @@ from lcm_stream.models.speech.weights import speech_weights
 _SEGMENT_STEPS = SEGMENT_FRAMES // STEP_FRAMES
 _SEGMENT_LENGTH = 1.3  # Of a segment's i-vector. Speakers then vary about as much as the PLDA expects.
 _BLOCKS_AT_ONCE = 8  # More would not stay in the processor's cache.
-# What is known of a step: the components' posteriors, the bottleneck features, and a 1 that counts it.
-_POSTERIORS, _FEATURES = slice(COMPONENTS), slice(COMPONENTS, COMPONENTS + FEATURES + 1)
-_STEP_WIDTH = _FEATURES.stop
+# What is known of a step: the components' posteriors, the bottleneck features, a 1 that counts it, and timbre.
+_STEP_WIDTH = COMPONENTS + FEATURES + 1 + LEARNED_TIMBRE + CEPSTRA
 _EARLY_STEPS = HINDSIGHT_STEPS - FEATURE_LAG
 
 
@@ -87,7 +90,8 @@ class BottleneckFrontEnd(FrontEnd):
         odds = np.concatenate([odds[:, :, 2:], odds[:, -HINDSIGHT_STEPS:, :2]], axis=1)
         speech, overlap = (0.5 + 0.5 * np.tanh(0.5 * odds)).transpose(2, 0, 1).repeat(STEP_FRAMES, axis=2)
         early = np.array([each._early_steps for each in streams])
-        steps = np.concatenate([early, _steps(network.run(SPEAKER_HEAD, hidden, memory))], axis=1)
+        timbre = network.run(TIMBRE_HEAD, hidden, memory), network.run(CEPSTRUM, features, memory)
+        steps = np.concatenate([early, _steps(network.run(SPEAKER_HEAD, hidden, memory), timbre)], axis=1)
 
         for number, (each, peak) in enumerate(zip(streams, peaks.tolist(), strict=True)):
             each._overhang, each._peak = samples[number, -filterbank.OVERHANG :].copy(), peak
@@ -97,25 +101,27 @@ class BottleneckFrontEnd(FrontEnd):
         return list(map(Observation, _statistics(steps, speech, network.projection), speech, overlap))
 
 
-def _steps(outputs: Floats) -> Floats:
-    """Return (stream, step, _STEP_WIDTH) from the speaker head's outputs."""
+def _steps(outputs: Floats, timbre: tuple[Floats, Floats]) -> Floats:
+    """Return (stream, step, _STEP_WIDTH) from the speaker head's outputs and the two parts of the timbre."""
     alignment = outputs[:, :, FEATURES:]
     alignment = np.exp(alignment - np.maximum.reduce(alignment, axis=2, keepdims=True))
     total = np.add.reduce(alignment, axis=2, keepdims=True)
-    return np.concatenate([alignment / total, outputs[:, :, :FEATURES], np.ones_like(total)], axis=2)
+    return np.concatenate([alignment / total, outputs[:, :, :FEATURES], np.ones_like(total), *timbre], axis=2)
 
 
 def _statistics(steps: Floats, speech: Floats, projection: Floats) -> Floats:
-    """Return (block, segment, width): a segment's length-normalised i-vector times its seconds, and those seconds."""
+    """Return (block, segment, width): the length-normalised i-vector and the timbre times the seconds, and those."""
     members, is_known = _steps_of_blocks(len(speech) // len(steps))
     weights = speech_weights(speech[:, STEP_FRAMES // 2 :: STEP_FRAMES]) * is_known
     steps = steps.take(members, axis=1).reshape(-1, _SEGMENT_STEPS, _STEP_WIDTH)
-    weighted = steps[:, :, _FEATURES] * weights.reshape(-1, _SEGMENT_STEPS, 1)  # (segment, step, feature)
-    sums = steps[:, :, _POSTERIORS].transpose(0, 2, 1) @ weighted  # F and N: (segment, component, feature)
+    weighted = steps[:, :, COMPONENTS:] * weights.reshape(-1, _SEGMENT_STEPS, 1)  # (segment, step, feature)
+    # F and N: (segment, component, feature)
+    sums = steps[:, :, :COMPONENTS].transpose(0, 2, 1) @ weighted[:, :, : FEATURES + 1]
     vectors = (sums.reshape(len(sums), 1, -1) @ projection)[:, 0]
-    seconds = np.add.reduce(weighted[:, :, -1:], axis=1)
+    totals = np.add.reduce(weighted[:, :, FEATURES:], axis=1)
+    seconds, timbres = totals[:, :1], totals[:, 1:]
     vectors *= _SEGMENT_LENGTH * seconds / np.sqrt(np.vecdot(vectors, vectors) + 1e-20)[:, None]
-    return np.concatenate([vectors, seconds], axis=1).reshape(len(speech), -1, vectors.shape[1] + 1)
+    return np.concatenate([vectors, timbres, seconds], axis=1).reshape(len(speech), len(vectors) // len(speech), -1)
 
 
 @cache

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
+from scipy.signal import fftconvolve
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
@@ -48,6 +49,10 @@ class Acoustics:
         if in_a_room:
             spectrum *= self._rooms[self._rng.integers(_STOCK)][: len(spectrum)]
         return fft.irfft(spectrum, ROOM_SAMPLES)
+
+    def in_a_room(self, samples: Floats) -> Floats:
+        """Return samples of any length as they are heard in a new room."""
+        return fftconvolve(samples.astype(np.float32), room_response(self._sounds, self._rng))[: len(samples)]
 
     def at_another_pitch(self, spectra: Floats) -> Floats:
         """Move the harmonics and keep the formants, as someone does who speaks up."""

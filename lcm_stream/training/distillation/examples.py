@@ -16,6 +16,8 @@ from lcm_stream.training.distillation.teachers import SAMPLE_SCALE, SPEEDS, Taug
 from lcm_stream.training.scenes import Sounds
 
 STEPS = 48
+SESSION_WINDOW = 80  # Spectra.
+_SESSION_WINDOWS = 5
 _SPECTRA = 2 * STEPS
 _HOPS = range(320, 481, 16)  # Spectra that are taken closer together, or further apart, change only the tempo.
 _SHORT_WINDOW = 12  # Steps of speech. A second, short window teaches each segment to stand on its own.
@@ -50,6 +52,26 @@ class Examples:
     def batch(self, size: int) -> Batch:
         self._acoustics.renew()
         return Batch(*map(np.array, zip(*(self._example() for _ in range(size)), strict=True)))
+
+    def session(self) -> Floats:
+        """Return the input for some seconds of one voice in one scene. Noise, level and pitch change as it goes."""
+        rng, acoustics = self._rng, self._acoustics
+        acoustics.renew()
+        length = SESSION_WINDOW * filterbank.HOP
+        # The longer of two, since a few seconds say little of how a session varies.
+        samples = max((self._speakers[self._draw_voice().speaker].samples for _ in range(2)), key=len)
+        length *= min(max(len(samples) // length, 2), _SESSION_WINDOWS)
+        samples = np.resize(samples[rng.integers(max(1, len(samples) - length)) :], length + filterbank.OVERHANG)
+        spectra = filterbank.power_spectra(acoustics.in_a_room(samples) if rng.random() < 0.7 else samples)
+        windows, hiss = [], 10 ** rng.uniform(-5, -2)
+        for window in np.split(spectra / (power_of(spectra) + 1e-20), len(spectra) // SESSION_WINDOW):
+            voice = (acoustics.at_another_pitch(window) if rng.random() < 0.2 else window) * 10 ** rng.normal(0, 0.25)
+            noise = acoustics.hiss(SESSION_WINDOW) * hiss
+            if rng.random() < 0.4:
+                noise += acoustics.noise(SESSION_WINDOW) * 10 ** rng.uniform(-2.6, -0.6)
+            windows.append(acoustics.mixed(voice, noise))
+        energies = filterbank.mel_energies(np.concatenate(windows) * acoustics.channel())
+        return filterbank.relative_to_peak(energies, filterbank.SILENT_PEAK)[0].astype(np.float32)
 
     def _example(self) -> tuple[Floats, Floats, int, Floats, Floats]:
         rng, kind = self._rng, self._rng.random()

@@ -12,6 +12,7 @@ from lcm_stream.models.bottleneck.architecture import ACTIVITY_HEAD, DIMENSIONS,
 from lcm_stream.training.distillation.examples import Batch, Examples
 from lcm_stream.training.distillation.student import Student
 from lcm_stream.training.distillation.teachers import SPEEDS, TaughtSpeaker
+from lcm_stream.training.distillation.timbre import fit_timbre
 from lcm_stream.training.scenes import Sounds
 
 BATCH = 64
@@ -69,6 +70,10 @@ class Learner:
         arrays = self.student.arrays()
         arrays[f"{ACTIVITY_HEAD[-1].name}_biases"][::2] -= _SPEECH_PRIOR
         return arrays
+
+    def finished_arrays(self, sessions: int) -> dict[str, Floats]:
+        """Return the weights with the layers for timbre, which are fitted on so many sessions."""
+        return fit_timbre(self.arrays(), (self._examples.session() for _ in range(sessions)))
 
     def start_from(self, arrays: Mapping[str, Floats]) -> None:
         """Go on from the weights of a stored model."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import torch
 
+from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.models.bottleneck.model import BottleneckModel, bottleneck_bytes
+from lcm_stream.models.bottleneck.model import BottleneckModel, bottleneck_bytes, with_no_timbre
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.training.corpus import Corpus, SoundFolders
 from lcm_stream.training.distillation.learning import Learner
@@ -16,6 +17,7 @@ from lcm_stream.training.pipeline import Workbench
 
 JOB_SPEAKERS = 40
 _STEPS_BETWEEN_SAVES = 500
+_SESSIONS_A_SPEAKER, _MOST_SESSIONS = 10, 1200  # To fit the timbre on.
 
 
 def distil(
@@ -38,15 +40,15 @@ def distil(
     if start:
         learner.start_from(start.arrays)
 
-    def content(done: int) -> bytes:
+    def content(done: int, arrays: dict[str, Floats]) -> bytes:
         in_all = done + (start.about.get("steps", 0) if start else 0)
-        return bottleneck_bytes(about | {"steps": in_all, "speakers": len(speakers)}, learner.arrays())
+        return bottleneck_bytes(about | {"steps": in_all, "speakers": len(speakers)}, arrays)
 
     for step, _ in enumerate(learner.train(steps), 1):
         bench.progress("student", step / steps)
         if step % _STEPS_BETWEEN_SAVES == 0:
-            write_file(bench.folder / "student.npz", content(step))
-    return content(steps)
+            write_file(bench.folder / "student.npz", content(step, with_no_timbre(learner.arrays())))
+    return content(steps, learner.finished_arrays(min(_SESSIONS_A_SPEAKER * len(speakers), _MOST_SESSIONS)))
 
 
 def _taught_speakers(corpus: Corpus, bench: Workbench) -> list[TaughtSpeaker]:
