@@ -31,8 +31,9 @@ class Call:
     def read(self, most_frames: int) -> list[Floats | Lost | Trouble]:
         """Return what has happened since the last call. Never waits."""
         items: list[Floats | Lost | Trouble] = []
-        for device, track in zip((self._microphone, self._system), self._aligner.tracks, strict=True):
-            for item, moment in device.read_timed():
+        heard = self._microphone.read_timed(), self._system.read_timed()
+        for timed, track in zip(heard, self._aligner.tracks, strict=True):
+            for item, moment in timed:
                 if isinstance(item, Trouble):
                     items.append(item)
                 else:

@@ -1,10 +1,12 @@
 """The daemon's one loop: requests in, steps to the workers, events out."""
 
 import logging
+import math
 import signal
 import sqlite3
 import time
 from contextlib import ExitStack
+from typing import Any
 
 import zmq
 
@@ -15,10 +17,11 @@ from lcm_stream.service.call import Call, open_input
 from lcm_stream.service.config import Config
 from lcm_stream.service.database import LOCK_NAME, daemons_database, describe_failure
 from lcm_stream.service.hub import Hub
+from lcm_stream.service.journal import FileJournal
 from lcm_stream.service.locks import exclusive
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.microphone import Lost, Microphone, Trouble
-from lcm_stream.service.pool import STOP_SIGNALS, Pool
+from lcm_stream.service.pool import STOP_SIGNALS, Pool, Worker
 from lcm_stream.service.requests import Requests
 from lcm_stream.service.retention import expire
 from lcm_stream.service.sockets import Sockets
@@ -28,8 +31,12 @@ from lcm_stream.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_IN, _BOTH = int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)
 _BEAT_SECONDS = 0.5
-_POLL_MS = 40
+_LOOK_SECONDS = 0.1  # For senders that have paused.
+_MICROPHONE_SECONDS = 0.04
+# Each turn costs the same however much it does, so with many streams the requests are left to gather.
+_GATHER_SECONDS_A_STREAM, _MOST_GATHER_SECONDS = 0.003, 0.05
 
 
 def serve(config: Config) -> None:
@@ -49,7 +56,11 @@ class Daemon:
         if config.state:
             config.state.mkdir(0o700, parents=True, exist_ok=True)
             stack.enter_context(exclusive(config.state / LOCK_NAME, str(config.state)))
-        store = Store(stack.enter_context(daemons_database(config.state)))
+        database = stack.enter_context(daemons_database(config.state))
+        if journal := FileJournal(config.state) if config.state else None:
+            journal.sync()
+        store = Store(database, journal)
+        store.migrate()
         self._sockets = Sockets(config, stack)
         self._microphone: Microphone | Call | None = None
         if config.mic or config.system:
@@ -62,11 +73,12 @@ class Daemon:
         stack.callback(self._pool.stop)
         self._hub = Hub(config, store, self._sockets, self._pool, self._metrics)
         self._requests = Requests(self._hub)
-        self._next_beat = 0.0
+        self._next_beat = self._next_look = self._next_read = 0.0
 
     def run(self) -> None:
         try:
             self._hub.recover()
+            self._hub.store.commit(everything=True)
             for stream in self._hub.streams.values():
                 if not stream.record.owner:  # What a microphone heard in between is gone, so it starts afresh.
                     stream.close()
@@ -74,6 +86,7 @@ class Daemon:
             while self._signal is None:
                 self._turn()
             self._drain()
+            self._hub.store.commit(everything=True)
         except sqlite3.Error as error:
             self._hub.abandon("store_failed", describe_failure(error))
             raise
@@ -87,28 +100,40 @@ class Daemon:
             raise KeyboardInterrupt
 
     def _turn(self) -> None:
-        poller = zmq.Poller()
         workers = {worker.connection.fileno(): worker for worker in self._pool.workers}
-        for source in (self._sockets.ingest, self._sockets.publish):
-            poller.register(source, zmq.POLLIN)
-        for descriptor, worker in workers.items():
-            poller.register(descriptor, zmq.POLLIN | (zmq.POLLOUT if worker.unsent else 0))
-        ready = dict(poller.poll(_POLL_MS))
-        for descriptor in workers.keys() & ready.keys():
+        ready = self._wait(workers)
+        for descriptor in workers.keys() & ready:
             self._hub.collect(workers[descriptor])
-        if self._sockets.publish in ready:
-            for topic in set(self._sockets.subscriptions()):
-                self._hub.greet(topic)
-        if self._sockets.ingest in ready:
-            for peer, frames in self._sockets.requests():
-                self._requests.handle(peer, frames)
+        if (now := time.monotonic()) >= self._next_read:
+            self._read(now)
         if self._microphone and not self._requests.stopping:
             self._listen(self._microphone)
-        if time.monotonic() >= self._next_beat:
+        if now >= self._next_beat:
             self._beat()
         for worker in self._pool.workers:
             worker.dispatch()
         self._hub.commit()
+
+    def _wait(self, workers: dict[int, Worker]) -> set[Any]:
+        """Return the workers' descriptors that are ready, once any is, or the sockets are to be read."""
+        sources: list[tuple[Any, int]] = [(each, _BOTH if worker.unsent else _IN) for each, worker in workers.items()]
+        if (seconds := self._next_read - time.monotonic()) <= 0:
+            sources += [(self._sockets.ingest, _IN), (self._sockets.publish, _IN)]
+            seconds = _MICROPHONE_SECONDS if self._microphone else _LOOK_SECONDS
+        return {source for source, _ in zmq.zmq_poll(sources, math.ceil(1000 * seconds))}
+
+    def _read(self, now: float) -> None:
+        for topic in set(self._sockets.subscriptions()):
+            self._hub.greet(topic)
+        for peer, frames in self._sockets.requests():
+            self._requests.handle(peer, frames)
+            self._next_read = now + min(_GATHER_SECONDS_A_STREAM * (len(self._hub.streams) - 1), _MOST_GATHER_SECONDS)
+        if self._sockets.has_requests:
+            self._next_read = now
+        elif now >= self._next_look:
+            self._next_look = now + _LOOK_SECONDS
+            for stream in self._hub.streams.values():
+                stream.settle_if_paused(now)
 
     def _beat(self) -> None:
         now = time.monotonic()
@@ -149,11 +174,14 @@ class Daemon:
     def _drain(self) -> None:
         """With stored state, senders' streams stay open for the next start, except on Ctrl-C. All others end."""
         log.info("stopping")
+        self._next_read = 0.0
         self._turn()
         self._requests.stopping = True
         resumable = self._config.state is not None and self._signal != signal.SIGINT
         for stream in self._hub.streams.values():
-            if not (resumable and stream.record.owner):
+            if resumable and stream.record.owner:
+                stream.settle()
+            else:
                 stream.close()
         while any(worker.batch or any(stream.waiting for stream in worker.streams) for worker in self._pool.workers):
             self._turn()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 
-STORE_VERSION = 1
+STORE_VERSION = 2  # Version 1 had the journal in a table.
 FILE_NAME, LOCK_NAME, RESERVE_NAME = "streams.sqlite", "daemon.lock", "reserve"
 LOCK_WAIT_SECONDS = 10
 _APPLICATION_ID = int.from_bytes(b"LCMS")
@@ -26,8 +26,6 @@ CREATE TABLE runs (
 );
 CREATE INDEX runs_by_name ON runs (name);
 CREATE TABLE events (run TEXT, seq INTEGER, event BLOB NOT NULL, PRIMARY KEY (run, seq)) WITHOUT ROWID;
-CREATE TABLE {recovery}.journal (run TEXT NOT NULL, step BLOB NOT NULL);
-CREATE INDEX {recovery}.journal_by_run ON journal (run);
 PRAGMA application_id = {application};
 PRAGMA user_version = {version};
 COMMIT;
@@ -38,17 +36,17 @@ _DURABLE = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsy
 
 @contextmanager
 def daemons_database(folder: Path | None) -> Iterator[sqlite3.Connection]:
-    """Open the store, or make it. With no folder, events go to a temporary file with no name, and audio to memory."""
+    """Open the store, or make it. With no folder, events go to a temporary file with no name."""
     path = folder / FILE_NAME if folder else None
     if path and not path.exists():
         path.touch(0o600)
     with _explained(path), closing(sqlite3.connect(path or "", LOCK_WAIT_SECONDS)) as db:
         if is_new := _is_new(db, path):
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
-        db.executescript(_DURABLE if path else "ATTACH ':memory:' AS memory")
+        if path:
+            db.executescript(_DURABLE)
         if is_new:
-            recovery = "main" if path else "memory"
-            db.executescript(_SCHEMA.format(recovery=recovery, application=_APPLICATION_ID, version=STORE_VERSION))
+            db.executescript(_SCHEMA.format(application=_APPLICATION_ID, version=STORE_VERSION))
         checkable = path and path.stat().st_size < _CHECKED_UP_TO
         if checkable and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(verdict.splitlines()[-1])
@@ -118,7 +116,7 @@ def _is_new(db: sqlite3.Connection, path: Path | None) -> bool:
         return True
     if application != _APPLICATION_ID:
         raise LcmStreamError(f"{path} is some other program's database")
-    if version != STORE_VERSION:
+    if not 1 <= version <= STORE_VERSION:
         raise LcmStreamError(f"{path} has format version {version}; this release reads {STORE_VERSION}: upgrade it")
     return False
 

@@ -13,20 +13,19 @@ from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Error, Event, Status
 from lcm_stream.service.config import Config
+from lcm_stream.service.engines import Outcome, Packed, pack_spec
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.pool import Pool, Worker
 from lcm_stream.service.resumption import Resumption
 from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import Run, Store
 from lcm_stream.service.streams import Stream, Task
-from lcm_stream.service.worker import Outcome, Packed, Step, pack_spec
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 from lcm_stream.wire.requests import RECENT_SECONDS, pack_message
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT_SECONDS = 30
 _MOST_CRASHES = 3  # Between two checkpoints; then the stream is taken to be the cause.
 _KEPT_WITHOUT_STATE = 1000  # Ended streams.
 
@@ -67,15 +66,18 @@ class Hub:
         if results is None:
             self.replace(worker, "died")
             return
+        acknowledged = {stream: stream.record.frames for stream, _, _ in results}
         for stream, task, outcome in results:
             if stream.record.ended is None:
                 try:
                     self._apply(stream, task, outcome)
                 except LcmStreamError as error:  # A stored record that a resumption needs is damaged.
                     self._fail(stream, error.code, str(error))
-        for stream in dict.fromkeys(stream for stream, _, _ in results if stream.record.ended is None):
-            self.store.save(stream.record)
-            self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
+            if task.step[0] != "audio":
+                acknowledged[stream] = -1
+        for stream, frames in acknowledged.items():
+            if stream.record.ended is None and stream.record.frames > frames:
+                self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
 
     def replace(self, worker: Worker, fate: str) -> None:
         log.error("a worker %s; its %d streams resume from their checkpoints", fate, len(worker.streams))
@@ -140,6 +142,7 @@ class Hub:
     def _start(self, stream: Stream) -> None:
         """Put a stream on a worker, from its journal if it has one."""
         record = stream.record
+        stream.is_reuse = self.store.is_reuse(record)
         try:
             journal = self.store.steps(record)
         except LcmStreamError as error:
@@ -149,11 +152,7 @@ class Hub:
         if steps:
             labels = stream.journalled_labels = next((step[1] for step in journal[::-1] if step[0] == "relabel"), None)
             stream.resumption = Resumption(self.store, record, len(steps), labels)
-            stream.checkpointed = record.frames - sum(map(stream.frames_in, steps))
-        first = [Task(step, replayed=True) for step in steps] or [Task(["open", record.spec, record.name])]
-        stream.waiting = type(stream.waiting)(
-            [*first, *(task for task in stream.waiting if not task.replayed and task.step[0] != "open")]
-        )
+        stream.start_from([Task(step, replayed=True) for step in steps] or [Task(["open", record.spec, record.name])])
         self._pool.add(stream)
 
     def _apply(self, stream: Stream, task: Task, outcome: Outcome) -> None:
@@ -161,7 +160,11 @@ class Hub:
             log.error("%s: %s", stream.record.name, outcome.fault)
             self._fail(stream, "engine_failed", f"the engine failed: {outcome.fault.splitlines()[-1]}")
         elif task.replayed and stream.resumption:
-            self._publish_all(stream, stream.resumption.take_replayed(outcome))
+            if task.step[0] == "restore":
+                stream.note_checkpoint(len(task.step[2]), outcome.heard)
+            if events := stream.resumption.take_replayed(outcome):
+                self._publish_all(stream, events)
+                self.store.add_steps(stream.record, [])
             self._journal_labels(stream)
         elif self._answer(stream, task, outcome):
             self._advance(stream, task, outcome)
@@ -176,7 +179,7 @@ class Hub:
         return not refusal
 
     def _advance(self, stream: Stream, task: Task, outcome: Outcome) -> None:
-        record, kind, step = stream.record, task.step[0], stream.step_of(task)
+        kind = task.step[0]
         if (
             outcome.warning
             and (code := "bad_voice" if kind in ("open", "name") else "bad_samples") not in stream.warned
@@ -184,8 +187,7 @@ class Hub:
             stream.warned.add(code)
             self.report(stream, code, outcome.warning)
 
-        stream.count_as_processed(task)
-        record.heard, stream.level = outcome.heard, outcome.level
+        steps = stream.count_as_processed(task, outcome)
         seconds = task.frames / stream.pcm.sample_rate
         self.metrics.counts["dropped_audio_seconds" if kind == "gap" else "audio_seconds"] += seconds
         self.metrics.time_blocks(outcome.blocks, outcome.seconds)
@@ -194,27 +196,14 @@ class Hub:
         if kind == "end":
             self._finish(stream)
         else:
-            self._journal(stream, step, outcome)
+            self.store.add_steps(stream.record, steps)
             self._journal_labels(stream)
-
-    def _journal(self, stream: Stream, step: Step, outcome: Outcome) -> None:
-        record = stream.record
-        if outcome.checkpoint:
-            self.store.clear_journal(record)
-            self.store.add_step(record, ["restore", record.spec, outcome.checkpoint])
-            stream.crashes, stream.journalled_labels = 0, None
-            return
-        # A voice is saved once; a replay must not save it again.
-        self.store.add_step(record, [*step[:3], False] if step[0] == "name" else step)
-        if record.frames - stream.checkpointed >= _CHECKPOINT_SECONDS * stream.pcm.sample_rate and not stream.closing:
-            stream.checkpointed = record.frames
-            stream.waiting.appendleft(Task(["checkpoint"]))
 
     def _journal_labels(self, stream: Stream) -> None:
         labels = stream.resumption.labels if stream.resumption else None
         if labels is not None and labels != stream.journalled_labels:
             stream.journalled_labels = labels
-            self.store.add_step(stream.record, ["relabel", labels])
+            self.store.add_steps(stream.record, [["relabel", labels]])
 
     def _publish_all(self, stream: Stream, events: Sequence[Packed]) -> None:
         for kind, seq, event in events:
@@ -226,7 +215,8 @@ class Hub:
         if kind not in ("provisional", "status", "error"):
             self.store.add_event(record, seq, event)
         record.seq = seq
-        if kind != "status" and self.store.is_reuse(record):
+        stream = self.streams.get(record.name)
+        if kind != "status" and (stream.is_reuse if stream else self.store.is_reuse(record)):
             # A subscriber that missed the status must not take this for the next event of the name's earlier run.
             event = msgpack.packb(msgpack.unpackb(event) | {"run": record.run})
         self._outbox.append(partial(self._sockets.broadcast, record.name, kind, event))
@@ -245,7 +235,6 @@ class Hub:
         record = stream.record
         record.ended = self.next_mark()
         self.store.save(record)
-        self.store.clear_journal(record)
         self._pool.remove(stream)
         del self.streams[record.name]
         self.reply(stream.sender, pack_message("ended", stream=record.name, offset=record.frames))

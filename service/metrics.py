@@ -13,6 +13,7 @@ COUNTERS = {
     "audio_seconds": "Audio processed.",
     "dropped_audio_seconds": "Audio that was lost before it reached the daemon.",
     "dropped_replies": "Replies to clients that had gone or were not reading.",
+    "engine_cpu_seconds": "CPU time that the engine spent on audio.",
     "refused_requests": "Requests answered with an error.",
     "snapshots": "Pages of missed events sent to subscribers.",
     "stream_faults": "Streams ended by a fault.",
@@ -25,12 +26,11 @@ class Metrics:
         self.counts: dict[str, float] = dict.fromkeys(COUNTERS, 0)
         self.backlogs: dict[str, float] = {}  # Replaced whole at each beat, since another thread reads it.
         self._blocks = [0] * (len(_BLOCK_BUCKETS) + 1)
-        self._block_seconds = 0.0
 
     def time_blocks(self, blocks: int, seconds: float) -> None:
         if blocks:
             self._blocks[bisect_left(_BLOCK_BUCKETS, seconds / blocks)] += blocks
-            self._block_seconds += seconds
+        self.counts["engine_cpu_seconds"] += seconds
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
@@ -43,7 +43,8 @@ class Metrics:
             backlog.add_metric([stream], seconds)
         yield backlog
         buckets = list(zip([*map(str, _BLOCK_BUCKETS), "+Inf"], accumulate(self._blocks), strict=True))
-        yield HistogramMetricFamily("lcm_stream_block_seconds", "Engine time a block.", buckets, self._block_seconds)
+        total = self.counts["engine_cpu_seconds"]
+        yield HistogramMetricFamily("lcm_stream_block_seconds", "Engine time a block.", buckets, total)
 
     def serve(self, host: str, port: int, stack: ExitStack) -> int:
         require_extra("metrics", "prometheus_client")

@@ -11,11 +11,12 @@ import msgpack
 
 from lcm_stream.base.threads import usable_cores
 from lcm_stream.service.config import Config
+from lcm_stream.service.engines import Outcome
 from lcm_stream.service.streams import Stream, Task
-from lcm_stream.service.worker import Outcome, work
+from lcm_stream.service.worker import work
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_BATCH_SECONDS = 8  # Of audio: little enough that no stream waits long behind the others.
+_BATCH_SECONDS = 16  # Of audio: little enough that no stream waits long behind the others.
 _STREAM_SECONDS = 2
 _PATIENCE_SECONDS, _PATIENCE_AT_START = 5, 30  # For a worker's pulse.
 
@@ -47,9 +48,8 @@ class Worker:
         """Hand over a batch if the worker is idle, or more of one that did not fit the socket."""
         if self.batch is None and (batch := self._next_batch()):
             self.batch = batch
-            self.unsent = memoryview(
-                msgpack.packb([(stream.record.run, stream.step_of(task)) for stream, task in batch])
-            )
+            jobs = [(stream.record.run, stream.step_of(task), stream.crashes > 0) for stream, task in batch]
+            self.unsent = memoryview(msgpack.packb(jobs))
         if self.unsent:
             with suppress(BlockingIOError, ConnectionError):  # `collect` finds that it has died.
                 self.unsent = self.unsent[self.connection.send(self.unsent) :]
@@ -88,14 +88,20 @@ class Worker:
         self.batch = None
 
     def _next_batch(self) -> list[tuple[Stream, Task]]:
-        batch, seconds = [], 0.0
-        for _ in range(len(self.streams)):
-            stream, until = self.streams[0], seconds + _STREAM_SECONDS
-            self.streams.rotate(-1)
+        """Streams take turns. Many may be due a checkpoint at once, so a batch has only one."""
+        batch, seconds, has_checkpoint = [], 0.0, False
+        for served, stream in enumerate(self.streams, 1):
+            if not stream.waiting:
+                continue
+            until = seconds + _STREAM_SECONDS
+            if stream.is_due_a_checkpoint and not has_checkpoint:
+                stream.ask_for_checkpoint()
+                has_checkpoint = True
             while stream.has_task_ready and seconds < until:
                 batch.append((stream, task := stream.waiting.popleft()))
                 seconds += task.frames / stream.pcm.sample_rate + 0.01
             if seconds >= _BATCH_SECONDS:
+                self.streams.rotate(-served)
                 break
         return batch
 

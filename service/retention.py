@@ -10,7 +10,7 @@ from lcm_stream.events import Error, Final, Speaker
 from lcm_stream.service.store import Run, Store
 from lcm_stream.wire.encoding import pack_event, unpack_event
 
-_BYTES_AT_ONCE = 256 << 10  # Neither the daemon's loop nor the write-ahead log should last_final it.
+_BYTES_AT_ONCE = 256 << 10  # Neither the daemon's loop nor the write-ahead log should feel it.
 _RUNS_AT_ONCE = 20
 _SLACK_SECONDS = 600
 
@@ -59,9 +59,8 @@ def _trim(store: Store, run: Run, before: float) -> bool:
         if isinstance(event, Final):
             size, last_final = size + len(packed), event
     if last_final:
-        store.delete_events(run, [seq for seq in doomed if seq <= last_final.seq])
         message = f"the final labels up to {last_final.end:.1f} s have been deleted from the daemon's store"
         place: dict[str, Any] = {"stream": run.name, "seq": last_final.seq, "heard": last_final.heard}
         error = Error(**place, code="events_expired", message=message, start=0.0, end=last_final.end)
-        store.add_event(run, last_final.seq, pack_event(error))
+        store.replace_events(run, [seq for seq in doomed if seq <= last_final.seq], last_final.seq, pack_event(error))
     return size > _BYTES_AT_ONCE

@@ -17,6 +17,8 @@ from lcm_stream.wire.requests import MAX_MESSAGE_BYTES
 _LINGER_MS = 2000
 _BATCH = 256  # Messages read in a row, before the workers have their turn.
 _LONGEST_TOPIC = 1024
+# Plain numbers, and a call for each frame: pyzmq's flags and multipart methods cost more than the sending.
+_IN, _NOW, _MORE_NOW = int(zmq.POLLIN), int(zmq.NOBLOCK), int(zmq.SNDMORE | zmq.NOBLOCK)
 
 
 class Sockets:
@@ -35,6 +37,10 @@ class Sockets:
         self.ingest_endpoint = _bind(self.ingest, config.ingest, stack)
         self.publish_endpoint = _bind(self.publish, config.publish, stack)
 
+    @property
+    def has_requests(self) -> bool:
+        return _is_readable(self.ingest)
+
     def requests(self) -> Iterator[tuple[bytes, list[bytes]]]:
         for peer, *frames in self._waiting(self.ingest):
             yield peer, frames
@@ -45,22 +51,29 @@ class Sockets:
     def reply(self, peer: bytes, message: bytes) -> None:
         """Never waits. Acknowledgements are cumulative and requests can be repeated, so a drop loses nothing."""
         try:
-            self.ingest.send_multipart([peer, message], zmq.NOBLOCK)
+            self.ingest.send(peer, _MORE_NOW)
+            self.ingest.send(message, _NOW)
         except zmq.ZMQError:
             self.dropped_replies += 1
 
     def broadcast(self, stream: str, kind: str, event: bytes) -> None:
-        self.publish.send_multipart([f"{stream}/{kind}".encode(), event])
+        self.publish.send(f"{stream}/{kind}".encode(), _MORE_NOW)
+        self.publish.send(event, _NOW)
 
     def _waiting(self, socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
         for _ in range(_BATCH):
-            try:
-                frames = socket.recv_multipart(zmq.NOBLOCK, copy=False)
-            except zmq.Again:
+            if not _is_readable(socket):
                 return
+            frames = [socket.recv(copy=False)]
+            while frames[-1].more:
+                frames.append(socket.recv(copy=False))
             if self.guests:
                 self.guests.note_sender_of(frames[-1])
             yield [frame.bytes for frame in frames]
+
+
+def _is_readable(socket: zmq.Socket[bytes]) -> bool:
+    return bool(zmq.zmq_poll([(socket, _IN)], 0))
 
 
 def _socket(context: zmq.SyncContext, kind: int, key: Path | None, stack: ExitStack) -> zmq.Socket[bytes]:

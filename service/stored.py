@@ -1,12 +1,12 @@
 """Stored streams, as seen from outside the daemon, which may be running."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
 from lcm_stream.service.database import LOCK_NAME, make_shrinkable, visitors_database
+from lcm_stream.service.journal import FileJournal
 from lcm_stream.service.locks import exclusive
 from lcm_stream.service.retention import delete_some_of
 from lcm_stream.service.store import Run, Store
@@ -15,16 +15,20 @@ from lcm_stream.wire.requests import check_stream_name
 
 
 def stored_runs(folder: Path) -> list[Run]:
-    with _open(folder) as store:
-        return store.runs()
+    with visitors_database(folder) as db:
+        return Store(db).runs()
 
 
 def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event], str | None]:
     """As many as can be read; and the damage that stopped the reading, if any."""
     events: list[Event] = []
     try:
-        with _open(folder) as store:
-            for _, packed in store.events(_matching(store, name, run)[-1]):
+        with visitors_database(folder) as db:
+            store = Store(db, FileJournal(folder))
+            if (record := _matching(store, name, run)[-1]).ended is None:
+                with suppress(LcmStreamError):  # Its last events are in the journal, unless a daemon just saved them.
+                    store.steps(record)
+            for _, packed in store.events(record):
                 events += filter(None, [unpack_event(packed)])
     except LcmStreamError as error:
         if not events:
@@ -38,20 +42,19 @@ def delete_runs(folder: Path, name: str, run: str | None) -> int:
     with visitors_database(folder, writing=True) as db, ExitStack() as stack:
         store = Store(db)
         runs = _matching(store, name, run)
-        if any(each.ended is None for each in runs):
+        is_held = any(each.ended is None for each in runs)
+        if is_held:
             stack.enter_context(exclusive(folder / LOCK_NAME, f"the stream {name}"))
         for each in runs:
             while not delete_some_of(store, each):
                 store.commit()
             store.commit()
         make_shrinkable(db)
+        with suppress(LcmStreamError):  # A daemon that is running has erased their audio itself.
+            if not is_held:
+                stack.enter_context(exclusive(folder / LOCK_NAME, str(folder)))
+            FileJournal(folder).keep_only({each.run for each in store.runs("ended IS NULL")})
     return len(runs)
-
-
-@contextmanager
-def _open(folder: Path) -> Iterator[Store]:
-    with visitors_database(folder) as db:
-        yield Store(db)
 
 
 def _matching(store: Store, name: str, run: str | None) -> list[Run]:

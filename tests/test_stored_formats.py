@@ -79,6 +79,24 @@ def test_a_store_with_an_ended_stream_and_an_open_one(tmp_path):
     assert len(turns_of(events)) == 1
 
 
+def test_a_store_with_a_stereo_stream_open_after_a_checkpoint_a_name_and_a_gap(tmp_path):
+    state = shutil.copytree(STORED.with_name("version-1-open-call") / "state", tmp_path / "state")
+    before = cli("streams", "export", "open", "--state", state).stdout
+    own, more = {"stream": "open", "token": "kept"}, (conversation()[88_000 : 13 * RATE : 2] * 32767).astype("<i2")
+    with Daemon("--state", state, "--model", "plp") as daemon:
+        daemon.kill()
+        daemon.start()
+        with RawClient(daemon.ingest) as client:
+            assert client.ask("open", **own, sample_rate=8000, resume=True)["offset"] == 44_000
+            client.send("audio", **own, offset=44_000, samples=np.repeat(more, 2).tobytes())
+            assert client.ask("end", **own, offset=13 * 8000)["type"] == "ended"
+        events = daemon.events("open")
+    assert cli("streams", "export", "open", "--state", state).stdout.startswith(before)
+    assert_tiles(events, 13)
+    assert turns_of(events, "revised")[0].name == "Ann"
+    assert len(speakers_in(turns_of(events))) == 2
+
+
 def test_a_stereo_checkpoint_of_format_2_goes_on_mixing():
     mono = soxr.resample(conversation()[: 20 * RATE], RATE, 8000)
     samples = np.column_stack([mono, -0.1 * mono])

@@ -11,6 +11,7 @@ import zmq
 
 from lcm_stream import Event, Turn
 from lcm_stream.audio.samples import SAMPLE_BYTES
+from lcm_stream.service.metrics import COUNTERS
 from lcm_stream.wire.encoding import EVENT_TYPES
 from lcm_stream.wire.requests import REQUESTS, pack_message
 from tests.support.audio import RATE, conversation
@@ -82,7 +83,7 @@ def test_every_code_that_the_daemon_or_a_subscriber_uses_is_listed():
     source = "".join(path.read_text() for path in paths)
     used = set(re.findall(r'"((?:bad|too|unknown|stream|store|events|engine|microphone|cannot|out)_[a-z_]+)"', source))
     assert len(used) > 15
-    assert used - set(re.findall(r"`(\w+)`", PAGE.split("## Limits and errors")[1])) == {"stream_faults"}
+    assert used - set(re.findall(r"`(\w+)`", PAGE.split("## Limits and errors")[1])) <= set(COUNTERS)
 
 
 def test_the_examples_are_what_a_daemon_says(daemon):

@@ -39,6 +39,22 @@ def test_send_and_a_subscriber_carry_on_across_kills(tmp_path, talk_file, talk_e
         assert (sender.returncode, lasting(events)) == (0, lasting(talk_events))
 
 
+def test_what_was_published_can_be_exported_after_a_kill_and_a_damaged_journal_ends_only_its_stream(tmp_path):
+    with Daemon("--state", tmp_path) as daemon, daemon.subscriber("talk") as subscriber:
+        daemon.sender("talk", settings={"final_latency": 1}).send(conversation()[: 3 * RATE])
+        events = lasting(until(subscriber, "final", 5))
+        assert stored_events(tmp_path, "talk", None) == (events, None)
+        daemon.sender("other").send(conversation()[:RATE])
+        daemon.kill()
+        assert stored_events(tmp_path, "talk", None) == (events, None)
+        path = min(tmp_path.glob("journal-*"))
+        path.write_bytes(path.read_bytes().replace(b"restore", b"restire", 1))
+        daemon.start()
+        assert "damaged" in daemon.events("talk")[-1].note
+        with daemon.control() as control:
+            assert [stream["stream"] for stream in control.status()["streams"]] == ["other"]
+
+
 def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(tmp_path, talk_events):
     with Daemon("--state", tmp_path) as daemon, daemon.sender("talk") as sender:
         sender.send(conversation()[: 33 * RATE])  # Past a checkpoint.
@@ -114,9 +130,9 @@ def test_a_stopped_worker_is_replaced_while_the_daemon_answers_and_drains(daemon
 
 def test_a_stream_on_which_the_engine_always_sticks_is_ended(tmp_path):
     patch = """
-import time, lcm_stream.service.worker as worker
+import time, lcm_stream.service.engines as engines, lcm_stream.service.worker as worker
 worker._LONGEST_STEP_SECONDS, worker._PULSE_SECONDS = 1.0, 0.1
-worker.Diarizer.push = lambda *_: time.sleep(1000)
+engines.push_together = lambda *_: time.sleep(1000)
 """
     with Daemon(command=patched_command(tmp_path, patch)) as daemon, pytest.raises(LcmStreamError, match="hanging"):
         daemon.send("talk", conversation()[:RATE])
@@ -188,5 +204,5 @@ def test_a_changed_record_is_noticed_and_the_rest_exported(stored):
 
 def test_a_store_from_a_later_release_is_refused(stored):
     with closing(sqlite3.connect(stored / "streams.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
-    assert "format version 2" in refused("serve", "--state", stored, *PORTS)
+        db.execute("PRAGMA user_version = 3")
+    assert "format version 3" in refused("serve", "--state", stored, *PORTS)

@@ -11,11 +11,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.writes import written_a_second
 from lcm_stream import Final, LcmStreamError, Turn
+from lcm_stream.audio.blocks import BlockCutter
+from lcm_stream.audio.packing import pack_block
 from lcm_stream.service import database
 from lcm_stream.service.database import daemons_database
+from lcm_stream.service.journal import FileJournal
 from lcm_stream.service.store import Run, Store
-from lcm_stream.service.stored import delete_runs, stored_events
+from lcm_stream.service.stored import delete_runs, stored_events, stored_runs
 from lcm_stream.wire.encoding import pack_event
 from tests.support.audio import RATE, conversation, of_type, run
 from tests.support.processes import COMMAND, Daemon, RawClient, lasting, until, wait_for
@@ -26,8 +30,9 @@ VERSION_1 = Path(__file__).parents[1] / "data" / "version-1" / "state"
 def audio_in(folder, samples):
     """Whether any of the samples are in the folder's files. Another process reads them, to spare this one's locks."""
     everything = subprocess.run(["cat", *folder.iterdir()], capture_output=True).stdout
-    pieces = (samples[start : start + 8] for start in range(0, len(samples), 1500))
-    return any(piece.tobytes() in everything for piece in pieces if piece.std() > 1e-3)
+    blocks = b"".join(map(pack_block, BlockCutter(RATE).push(samples[:, None])))
+    pieces = (form[start : start + 32] for form in (samples.tobytes(), blocks) for start in range(0, len(form), 6000))
+    return any(piece in everything for piece in pieces if len(set(piece)) > 12)
 
 
 def add_runs(db, finals):
@@ -43,27 +48,28 @@ def add_runs(db, finals):
 def test_nothing_is_acknowledged_or_published_before_it_is_synced(tmp_path):
     """A kill leaves the system's cache alone, so only the order of system calls shows what a power failure would."""
     trace = tmp_path / "trace"
-    calls = "trace=pwrite64,fsync,fdatasync,sendto"
+    calls = "trace=write,pwrite64,fsync,fdatasync,sendto"
     tracing = ["strace", "-Dfqy", "--seccomp-bpf", "-s", "300", "-e", calls, "-o", trace, *COMMAND]
     # A slow disk, so that whatever is sent too early has time to go out.
     tracing[1:1] = ["-e", "inject=fsync,fdatasync:delay_enter=50000"]
-    own = {"stream": "talk", "token": "mine"}
+    own, samples = {"stream": "talk", "token": "mine"}, (conversation() * 32767).astype("<i2")
     with (
         Daemon("--state", tmp_path / "state", command=tracing) as daemon,
         daemon.subscriber("talk") as subscriber,
         RawClient(daemon.ingest) as client,
     ):
-        client.ask("open", **own, sample_rate=RATE, encoding="f32", settings={"final_latency": 1})
+        client.ask("open", **own, sample_rate=RATE, settings={"final_latency": 1})
         until(subscriber, "status")
         assert client.receive()["type"] == "ack"
         for offset in range(0, 6 * RATE, RATE):  # One at a time, so that each has a commit of its own.
-            client.send("audio", **own, offset=offset, samples=conversation()[offset : offset + RATE].tobytes())
+            client.send("audio", **own, offset=offset, samples=samples[offset : offset + RATE].tobytes())
             assert client.receive()["offset"] == offset + RATE
             until(subscriber, "final", 2 if offset else 1)
         wait_for(lambda: trace.read_text().count("\\243ack") >= 7)
-    kinds = {"w": r"pwrite64\(.*-wal>", "s": r"sync.*= 0", "A": r"sendto.*\\243ack", "F": r"sendto.*talk/final"}
+    kinds = {"w": r"write(64)?\(.*(-wal|journal-\d+)>", "s": r"sync.*= 0"}
+    kinds |= {"A": r"sendto.*\\243ack", "F": r"sendto.*talk/final"}
     order = "".join(k for line in trace.read_text().splitlines() for k in kinds if re.search(kinds[k], line))
-    assert re.fullmatch(r"s*(w+s+)+A((w+s+)+[AF]{2,}){6}", order), order
+    assert re.fullmatch(r"s*(w+s+)+A((w+s+)+[AF]{2,}){6}[ws]*", order), order
 
 
 def test_the_store_asks_macos_for_a_full_sync(tmp_path):
@@ -72,24 +78,28 @@ def test_the_store_asks_macos_for_a_full_sync(tmp_path):
 
 
 @pytest.mark.parametrize("killed", [False, True])
-def test_audio_is_erased_at_the_end_or_once_a_reader_lets_go(killed, tmp_path):
+def test_audio_is_erased_at_the_end_beside_a_reader_and_a_running_stream(killed, tmp_path):
     first, second = conversation()[: 4 * RATE], conversation()[4 * RATE : 8 * RATE]
-    with Daemon("--state", tmp_path) as daemon:
-        with daemon.sender("alone") as sender:
+    with Daemon("--state", tmp_path) as daemon, closing(sqlite3.connect(tmp_path / "streams.sqlite")) as reader:
+        daemon.sender("open").send(second)
+        with daemon.sender("ended") as sender:
             sender.send(first)
-            daemon.wait_until_heard(4)
-            assert audio_in(tmp_path, first)
-        assert not audio_in(tmp_path, first)
-        with closing(sqlite3.connect(tmp_path / "streams.sqlite", isolation_level=None)) as reader:
+            wait_for(lambda: audio_in(tmp_path, first) and audio_in(tmp_path, second))
             reader.execute("BEGIN").execute("SELECT * FROM runs").fetchall()
-            daemon.send("watched", second)
-            assert audio_in(tmp_path, second)
             if killed:
                 daemon.kill()
-            reader.execute("COMMIT")
-            if killed:
                 daemon.start()
-            wait_for(lambda: not audio_in(tmp_path, second), 20)
+        assert (audio_in(tmp_path, first), audio_in(tmp_path, second)) == (False, True)
+        daemon.kill()
+        reader.rollback()
+        delete_runs(tmp_path, "open", None)
+        assert not audio_in(tmp_path, second)
+
+
+def test_a_stereo_microphone_writes_under_100_kb_a_second():
+    if not (written := written_a_second(48_000, 2, {}, age=1, seconds=32)):
+        pytest.skip("the temporary folder is not on a disk")
+    assert 64_000 < written < 100_000
 
 
 def test_the_journal_stays_short_however_often_the_daemon_is_killed(tmp_path):
@@ -100,16 +110,16 @@ def test_the_journal_stays_short_however_often_the_daemon_is_killed(tmp_path):
         daemon.start()
         sender.send(conversation()[20 * RATE : 36 * RATE])
         daemon.wait_until_heard(36, sender)
-        with closing(sqlite3.connect(tmp_path / "streams.sqlite")) as db:
-            sizes = [size for (size,) in db.execute("SELECT length(step) FROM journal ORDER BY rowid")]
-    assert sum(sizes[1:]) < 7 * RATE * 4
+        (record,) = stored_runs(tmp_path)
+        _, *steps = FileJournal(tmp_path).read(record.run)
+    assert sum(map(len, steps)) < 7 * RATE * 4
 
 
-def test_without_state_no_audio_is_written(tmp_path):
-    with daemons_database(None) as db:
-        assert db.execute("SELECT name FROM main.sqlite_master WHERE name = 'journal'").fetchall() == []
-        assert db.execute("SELECT count(*) FROM memory.journal").fetchone() == (0,)
-        assert db.execute("PRAGMA memory.journal_mode").fetchone() == ("memory",)
+def test_without_state_no_audio_is_written(daemon):
+    daemon.send("first", conversation()[:RATE])  # Python may write its caches.
+    before = daemon.written_bytes()
+    daemon.send("talk", conversation()[: 10 * RATE])
+    assert daemon.written_bytes() - before < RATE
 
 
 @pytest.mark.parametrize("is_old", [False, True])

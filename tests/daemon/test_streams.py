@@ -93,13 +93,16 @@ def test_gaps_revisions_and_names_on_request(tmp_path):
         assert "half.voice.json is damaged" in daemon.log
 
 
-@pytest.mark.parametrize("method", ["push", "flush"])
-def test_a_fault_in_one_stream_harms_no_other(method, talk_events, tmp_path):
+# The last fault comes in the call that all streams share.
+@pytest.mark.parametrize(("method", "fault"), [("_route", "1 / 0"), ("_end", "1 / 0"), ("_route", "(0, [(Bad(), 0)])")])
+def test_a_fault_in_one_stream_harms_no_other(method, fault, talk_events, tmp_path):
     patch = f"""
 from lcm_stream import Diarizer
+class Bad:
+    push_all = staticmethod(lambda _: 1 / 0)
 sound = Diarizer.{method}
 def faulty(self, *rest):
-    return 1 / 0 if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
+    return {fault} if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
 Diarizer.{method} = faulty
 """
     with (

@@ -15,7 +15,7 @@ from tests.support.processes import COMMAND, Daemon, lasting, patched_command, u
 EARLIER = """
 from dataclasses import replace
 from lcm_stream import Diarizer, Final, Provisional, Speaker
-from lcm_stream.service.worker import Engines, packed
+from lcm_stream.service.engines import Engines, packed
 from lcm_stream.wire.encoding import unpack_event
 SWAP, FINAL_UNTIL, PROVISIONAL = {!r}, {!r}, {!r}
 perform, said = Engines.perform, []
@@ -24,17 +24,17 @@ def other(event):
         return replace(event, speaker=SWAP.get(event.speaker, event.speaker))
     turns = tuple(replace(turn, speaker=SWAP.get(turn.speaker, turn.speaker)) for turn in event.turns)
     return replace(event, turns=turns)
-def otherwise(self, run, step):
+def otherwise(self, run, step, *rest):
     if step[0] == "name":
         step = ["name", SWAP.get(step[1], step[1]), *step[2:]]
-    outcome = perform(self, run, step)
+    (outcome,) = perform(self, [(run, step, *rest)], lambda: None)
     events = [other(unpack_event(event)) for *_, event in outcome.events]
     events = [e for e in events if not (isinstance(e, Final) and e.end > FINAL_UNTIL)]
     events = [e for e in events for _ in range(PROVISIONAL if isinstance(e, Provisional) else 1)]
     outcome.events = packed([replace(e, seq=len(said) + number) for number, e in enumerate(events, 1)])
     said.extend(events)
     return outcome
-Engines.perform = otherwise
+Engines.perform = lambda self, batch, _: [otherwise(self, *job) for job in batch]
 """
 
 
@@ -67,7 +67,7 @@ def heard_until(subscriber, seconds):
 
 @pytest.mark.parametrize(
     ("swap", "final_until", "provisional", "upgrade_at"),
-    [({"S1": "S2", "S2": "S1"}, 13, 2, 20), ({}, 1000, 2, 30)],
+    [({"S1": "S2", "S2": "S1"}, 13, 2, 20), ({}, 1000, 2, 31)],
     ids=["other speakers and later finals", "other numbers, just after a checkpoint"],
 )
 def test_a_stream_goes_on_across_an_upgrade_and_further_kills(swap, final_until, provisional, upgrade_at, tmp_path):

@@ -100,6 +100,13 @@ class Daemon:
         self.process.send_signal(how)
         return self.process.wait(60)
 
+    def processes(self):
+        return [main := psutil.Process(self.process.pid), *main.children()]
+
+    def written_bytes(self):
+        """What its processes have sent to the disk, in whole pages."""
+        return sum(process.io_counters().write_bytes for process in self.processes())
+
     def workers(self):
         return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in str(child.cmdline())]
 

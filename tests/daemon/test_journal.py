@@ -1,0 +1,69 @@
+"""The journal's files, cut short or changed as a power failure or a bad disk would."""
+
+import pytest
+
+from lcm_stream import LcmStreamError
+from lcm_stream.service import journal as journal_module
+from lcm_stream.service.journal import Entry, FileJournal
+
+
+def everything_in(folder):
+    return b"".join(path.read_bytes() for path in folder.iterdir())
+
+
+def written(folder):
+    journal = FileJournal(folder)
+    journal.append([Entry("a", b"a's start", True), Entry("b", b"b's start", True)])
+    journal.append([Entry("a", b"a's audio" * 451, False)])  # It leaves less than a head of its page.
+    journal.append([Entry("a", b"a's checkpoint", True), Entry("b", b"b's audio", False)])
+    return journal
+
+
+@pytest.mark.parametrize("filler", [b"", b"\0", b"\xff"])
+def test_a_commit_cut_short_anywhere_loses_only_itself(filler, tmp_path):
+    written(tmp_path)
+    (path,) = tmp_path.iterdir()
+    whole = path.read_bytes()
+    for length in range(len(whole) - 4096, whole.index(b"b's audio") + 9):
+        for other in tmp_path.iterdir():
+            other.unlink()
+        path.write_bytes(whole[:length] + filler * (len(whole) - length))
+        journal = FileJournal(tmp_path)
+        has_checkpoint = b"a's checkpoint" in whole[:length]
+        expected = [b"a's checkpoint"] if has_checkpoint else [b"a's start", b"a's audio" * 451]
+        assert (journal.read("a"), journal.read("b")) == (expected, [b"b's start"])
+        if length % 8 == 0:
+            journal.append([Entry("a", b"more", False), Entry("b", b"more", False)])
+            journal.keep_only({"a", "b"})
+            journal = FileJournal(tmp_path)
+            assert (journal.read("a"), journal.read("b")) == ([*expected, b"more"], [b"b's start", b"more"])
+
+
+def test_a_changed_entry_is_noticed_and_harms_no_other_run(tmp_path):
+    written(tmp_path)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes().replace(b"b's start", b"b's stark"))
+    journal = FileJournal(tmp_path)
+    assert journal.read("a") == [b"a's checkpoint"]
+    with pytest.raises(LcmStreamError, match="damaged"):
+        journal.read("b")
+
+
+def test_an_ended_run_is_erased_from_the_files_that_it_shares(tmp_path):
+    written(tmp_path).keep_only({"b"})
+    assert b"a's" not in everything_in(tmp_path)
+    journal = FileJournal(tmp_path)
+    assert journal.read("b") == [b"b's start", b"b's audio"]
+    journal.keep_only(set())
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_files_go_once_a_checkpoint_has_passed_them_though_another_run_stands_still(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal_module, "_FILE_BYTES_A_RUN", 4096)
+    journal = written(tmp_path)
+    for number in range(100):
+        journal.append([Entry("a", b"%d" % number, number % 10 == 0)])
+        journal.keep_only({"a", "b"})
+        assert len(list(tmp_path.iterdir())) <= 8
+    journal = FileJournal(tmp_path)
+    assert (journal.read("a"), len(journal.read("b"))) == ([b"%d" % number for number in range(90, 100)], 2)
