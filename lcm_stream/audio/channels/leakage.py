@@ -19,8 +19,8 @@ _TAIL, _DECAY = 0.5, 0.88  # A room gives back this share of a frame's power, le
 _ABOVE_NOISE = 6.0  # Times the noise floor is a sound.
 _FLOOR_RISE = 1.25  # With each block.
 _SIMULTANEOUS = 0.001  # Seconds. With less delay, only the level tells which channel is the source.
-_LOUD_FRAMES = 16  # Of a block: a gain is measured where the source is loudest.
-_MARGIN = 10.0  # Times the predicted power is still taken for leakage.
+_LOUD_FRAMES, _RANK = 16, 11  # A gain is an upper quantile of the ratios in the frames where the source is loudest.
+_MARGIN = 6.0  # Times the predicted power is still taken for leakage.
 _SMOOTHING, _HANGOVER = 5, 4  # Frames.
 _FADE = np.linspace(0, 1, FRAME_SAMPLES, dtype=np.float32)
 _NOTHING = 1e-30
@@ -108,7 +108,7 @@ def _learn(path: dict[str, Any], arriving: Floats, heard: Floats, peak: float) -
     """Move a path's gains toward what a block shows. They can always fall, but rise only while the path is heard."""
     loud = arriving.argpartition(-_LOUD_FRAMES, axis=0)[-_LOUD_FRAMES:], np.arange(BANDS)
     sent = arriving[loud]
-    measured = np.sort((heard[loud] + _NOTHING) / (sent + 1e-6 * heard[loud] + _NOTHING), axis=0)[_LOUD_FRAMES // 2]
+    measured = np.sort((heard[loud] + _NOTHING) / (sent + 1e-6 * heard[loud] + _NOTHING), axis=0)[_RANK]
     strength = np.add.reduce(sent)
     path["strength"] = np.maximum(strength, 0.9 * path["strength"])
     trust = np.sqrt(strength / (path["strength"] + _NOTHING))
