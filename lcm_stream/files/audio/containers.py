@@ -16,10 +16,10 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import check_channels, check_sample_rate
-from lcm_stream.errors import LcmStreamError, warn
+from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.holes import HoleFinder
-from lcm_stream.files.audio.source import AudioSource, Faults
+from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
 
 _CHUNK_SECONDS, _PIPED_CHUNK_SECONDS = 1.0, 0.1
 _MOST_FAILURES = 1000  # In a row, before a demuxer counts as stuck.
@@ -40,13 +40,13 @@ class UnknownCodecError(LcmStreamError):
 
 
 def container_source(
-    parts: Iterable[io.IOBase], faults: Faults, fill_holes: bool, is_piped: bool, stack: ExitStack
+    parts: Iterable[io.IOBase], wanted: Wanted, faults: Faults, is_piped: bool, stack: ExitStack
 ) -> AudioSource:
-    """Decode `parts`, each a whole container, one after another at the first one's rate and channels."""
-    decoder = _Decoder(faults, fill_holes, is_piped)
+    """Decode a track of `parts`, each a whole container, one after another at the first one's rate and channels."""
+    decoder = _Decoder(wanted, faults, is_piped)
     chunks = _in_a_thread(decoder.chunks(parts), stack)
     first = list(itertools.islice(chunks, 1))
-    return AudioSource(decoder.rate, decoder.channels, itertools.chain(first, chunks))
+    return AudioSource(decoder.rate, decoder.channels, itertools.chain(first, chunks), decoder.tracks)
 
 
 def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
@@ -84,9 +84,9 @@ def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Ite
 
 
 class _Decoder:
-    def __init__(self, faults: Faults, fill_holes: bool, is_piped: bool) -> None:
-        self.rate = self.channels = 0
-        self._faults, self._name, self._fill_holes, self._is_piped = faults, faults.name, fill_holes, is_piped
+    def __init__(self, wanted: Wanted, faults: Faults, is_piped: bool) -> None:
+        self.rate = self.channels = self.tracks = 0
+        self._wanted, self._faults, self._name, self._is_piped = wanted, faults, faults.name, is_piped
         self._log: list[tuple[int, str, str]] = []
         self._layout: Any = None
         self._follows_damage = False
@@ -118,15 +118,17 @@ class _Decoder:
             raise UnknownCodecError(message) from None
         with ExitStack() as unless_usable:
             unless_usable.enter_context(container)
-            if not container.streams.audio or not (stream := container.streams.audio[0]).codec_context:
+            tracks = container.streams.audio
+            if tracks:
+                self._wanted.require_track(len(tracks), self._name)
+            if not tracks or not (stream := tracks[self._wanted.track - 1]).codec_context:
                 raise UnknownCodecError(f"{self._name} has no audio track that can be decoded")
             if not stream.rate or not stream.channels:
                 raise UnknownCodecError(f"{self._name} is not audio, or is damaged from its start")
             if not self.rate:
-                self.rate, self.channels = check_sample_rate(stream.rate), check_channels(stream.channels)
-                self._layout = stream.layout
-                if len(container.streams.audio) > 1:
-                    warn(f"{self._name} has {len(container.streams.audio)} audio tracks; the first is used")
+                rates = [track.rate for track in tracks if track.codec_context and self._wanted.with_others]
+                self.rate = check_sample_rate(max([stream.rate, *rates]))
+                self.channels, self._layout, self.tracks = check_channels(stream.channels), stream.layout, len(tracks)
             stream.codec_context.thread_count = 1
             if (container.format.name, stream.codec_context.name) == ("caf", "alac"):
                 stream.codec_context.options = {"flags2": "+skip_manual"}  # Or its short last packet is trimmed twice.
@@ -138,7 +140,7 @@ class _Decoder:
         start_time, began = (container.start_time or 0) / av.time_base, faults.seconds
         if format_name == "ogg" and faults.damaged_at == began and start_time < _LONGEST_LOST_START:
             start_time = 0.0
-        stated = _stated_length(container, self._log)
+        stated = _stated_length(container, container.streams.audio[self._wanted.track - 1], self._log)
         holes = HoleFinder(format_name, start_time)
         gatherer = Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else _CHUNK_SECONDS, faults)
         position = 0.0
@@ -152,10 +154,10 @@ class _Decoder:
                 faults.note_damage()
             position += hole + frame.samples / frame.rate
             self._follows_damage, self._lost_bytes = False, 0
-            if hole and self._fill_holes:
+            if hole and self._wanted.fill_holes:
                 yield from gatherer.flush()
                 yield from self._silence(round(hole * self.rate))
-            faults.seconds += hole * self._fill_holes + frame.samples / frame.rate
+            faults.seconds += hole * self._wanted.fill_holes + frame.samples / frame.rate
             yield from gatherer.add(frame)
         yield from gatherer.flush()
 
@@ -165,7 +167,7 @@ class _Decoder:
         faults.is_cut_short |= max(position, self._packets_end - start_time) < 0.98 * stated - _LENGTH_TOLERANCE
 
     def _frames(self, container: Any) -> Iterator[Any]:
-        stream, is_last_whole = container.streams.audio[0], True
+        stream, is_last_whole = container.streams.audio[self._wanted.track - 1], True
         for packet in self._packets(container):
             is_last_whole = not packet.is_corrupt if packet.size else is_last_whole
             if packet.stream is stream:
@@ -214,11 +216,10 @@ class _Decoder:
             yield np.zeros((min(self.rate, frames - done), self.channels), np.float32)
 
 
-def _stated_length(container: Any, log: list[tuple[int, str, str]]) -> float:
+def _stated_length(container: Any, stream: Any, log: list[tuple[int, str, str]]) -> float:
     """The length that the file itself states; 0 if FFmpeg could only guess."""
     if container.format.name in _UNMEASURED_FORMATS or any("Estimating duration" in line for *_, line in log):
         return 0.0
     if container.format.name == "aiff":  # Its bytes are counted on their way here, which is surer.
         return 0.0
-    stream = container.streams.audio[0]
     return float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / av.time_base

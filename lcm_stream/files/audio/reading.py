@@ -9,6 +9,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import cast
@@ -19,12 +20,14 @@ import soxr
 from lcm_stream.audio.samples import PcmFormat, as_frames
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.base.limits import MAX_CHANNELS
+from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.audio.chunked import Header, audio_bytes, pcm_source, read_header
 from lcm_stream.files.audio.folders import search_folder
 from lcm_stream.files.audio.ogg import OGG_MARK, ogg_links
 from lcm_stream.files.audio.pipes import Pipe, as_file, blocks_of
-from lcm_stream.files.audio.source import AudioSource, Faults
+from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
+from lcm_stream.files.audio.tracks import side_by_side
 
 STANDARD_INPUT = "-"
 
@@ -35,15 +38,20 @@ def open_audio(
     channel: int | None = None,
     raw: PcmFormat | None = None,
     *,
+    track: int | None = None,
     fill_holes: bool = True,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Iterator[AudioSource]:
-    """Open audio for reading in chunks. `channel` counts from 1, and `raw` describes input that has no header.
+    """Open audio for reading in chunks. `raw` describes input that has no header.
+
+    Of a file with several audio tracks, each becomes one channel. `track` takes one with all its channels, and
+    `channel` one channel of that track, or of the first. Both count from 1.
 
     Silence fills a late start and any holes, which gives a player's times. Without `fill_holes`, time is the count of
     samples, as it is for Whisper. The chunks end early once `should_stop` says so, even on a pipe that has gone quiet.
     """
     faults = Faults("standard input" if str(path) == STANDARD_INPUT else str(path))
+    wanted = Wanted(1 if track is None else track, fill_holes, with_others=track is None and channel is None)
     with ExitStack() as stack:
         with _named_errors(faults.name):
             file = _open_bytes(path, stack)
@@ -53,7 +61,15 @@ def open_audio(
             decoders = stack.enter_context(ExitStack())
             if is_piped:
                 stack.callback(pipe.close)  # First, since a decoder may be waiting for it.
-            source = pcm_source(blocks_of(file), raw, faults) if raw else _detect(file, faults, fill_holes, decoders)
+            source = pcm_source(blocks_of(file), raw, faults) if raw else _detect(file, wanted, faults, decoders)
+            wanted.require_track(source.tracks, faults.name)
+            every_fault = [faults]
+            if source.tracks > 1 and wanted.with_others and not is_piped and str(path) != STANDARD_INPUT:
+                others = _other_tracks(Path(path), source.tracks, wanted, stack)
+                source = side_by_side([source, *(other for other, _ in others)])
+                every_fault += [own for _, own in others]
+            elif source.tracks > 1 and track is None:
+                warn(f"{faults.name} has {source.tracks} audio tracks; the first is used, and --track picks another")
         if channel is not None and not 1 <= channel <= source.channels:
             raise LcmStreamError(f"{faults.name} has no channel {channel}; its channels are 1 to {source.channels}")
 
@@ -64,7 +80,7 @@ def open_audio(
                         return
                     yield chunk if channel is None else chunk[:, channel - 1 : channel]
             if not should_stop():
-                faults.report()
+                max(every_fault, key=lambda own: own.is_any).report()
 
         yield AudioSource(source.sample_rate, source.channels if channel is None else 1, chunks())
 
@@ -104,7 +120,23 @@ def _open_bytes(path: str | Path, stack: ExitStack) -> io.BufferedIOBase:
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
-def _detect(file: io.BufferedIOBase, faults: Faults, fill_holes: bool, stack: ExitStack) -> AudioSource:
+def _other_tracks(path: Path, tracks: int, first: Wanted, stack: ExitStack) -> list[tuple[AudioSource, Faults]]:
+    """Open a file again for each track after the first, so that no track waits in memory for another."""
+    if tracks > MAX_CHANNELS:
+        raise LcmStreamError(f"{path} has {tracks} audio tracks, and {MAX_CHANNELS} can be used; pick one with --track")
+    opened = []
+    for number in range(2, tracks + 1):
+        file, faults = _open_bytes(path, stack), Faults(str(path))
+        try:
+            source = _detect(file, replace(first, track=number, fill_holes=True), faults, stack)
+        except LcmStreamError:
+            warn(f"audio track {number} of {path} cannot be decoded, and counts as silence")
+            source, faults = AudioSource(0, 1, iter(())), Faults(str(path))
+        opened.append((source, faults))
+    return opened
+
+
+def _detect(file: io.BufferedIOBase, wanted: Wanted, faults: Faults, stack: ExitStack) -> AudioSource:
     header = read_header(file)
     if not header:
         raise LcmStreamError(f"{faults.name} is empty")
@@ -116,7 +148,7 @@ def _detect(file: io.BufferedIOBase, faults: Faults, fill_holes: bool, stack: Ex
     try:
         if isinstance(header, Header) and header.is_rare:
             raise UnknownCodecError(f"{faults.name} has an old codec that can be read only from a whole file")
-        return container_source(_containers_in(file, header, faults), faults, fill_holes, not file.seekable(), stack)
+        return container_source(_containers_in(file, header, faults), wanted, faults, not file.seekable(), stack)
     except UnknownCodecError:
         from lcm_stream.files.audio.rare import rare_source
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.errors import warn
+from lcm_stream.errors import LcmStreamError, warn
 
 _LAST_MOMENT = 0.5  # Seconds. Damage this near the end is where the file was cut.
 
@@ -14,6 +14,21 @@ class AudioSource:
     sample_rate: int
     channels: int
     chunks: Iterator[Floats]  # Each is (frame, channel).
+    tracks: int = 1  # In the file, of which this is one.
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What is to be decoded of a file."""
+
+    track: int  # Counted from 1.
+    fill_holes: bool
+    with_others: bool  # The other tracks go beside it, so all come at the highest of their rates.
+
+    def require_track(self, tracks: int, name: str) -> None:
+        if not 1 <= self.track <= tracks:
+            there = "it has only one" if tracks == 1 else f"its tracks are 1 to {tracks}"
+            raise LcmStreamError(f"{name} has no audio track {self.track}; {there}")
 
 
 @dataclass
@@ -25,6 +40,10 @@ class Faults:
     damaged_at: float | None = None
     is_cut_short: bool = False
     has_stale_header: bool = False
+
+    @property
+    def is_any(self) -> bool:
+        return self.damaged_at is not None or self.is_cut_short or self.has_stale_header
 
     def note_damage(self) -> None:
         if self.damaged_at is None:

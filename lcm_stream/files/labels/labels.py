@@ -1,6 +1,6 @@
 """One recording's turns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lcm_stream.events import Turn
 from lcm_stream.timeline import JoinedTurns, label_of
@@ -11,6 +11,8 @@ class Labels:
     recording: str
     turns: list[Turn]
     duration: float = 0.0  # Seconds of audio, if known.
+    embeddings: dict[str, list[float]] = field(default_factory=dict)  # Each speaker's, if they were asked for,
+    model: str | None = None  # and the identity of the model that made them.
 
     @property
     def end(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from lcm_stream.base.limits import MAX_CHANNELS
 from lcm_stream.base.tables import headed_rows, parse_number
 from lcm_stream.base.text import numbered_lines, parse_json, read_text
 from lcm_stream.errors import LcmStreamError, warn
@@ -17,6 +18,7 @@ from lcm_stream.wire.encoding import event_from_map
 
 LABEL_SUFFIXES = (".rttm", ".json", ".jsonl", ".csv")
 MAX_EVENTS_BYTES = 256 << 20  # More than other text, since events are parsed one by one and not kept.
+_CHANNELS = {str(number): number for number in range(1, MAX_CHANNELS + 1)}
 _NEEDED = ("start", "end", "speaker")
 
 
@@ -64,7 +66,7 @@ def _turn(entry: object, where: str) -> Turn:
     if not isinstance(entry, Mapping):
         raise LcmStreamError(f"{where}: expected a map with a start, an end and a speaker")
     given = {}
-    for key in (*_NEEDED, "confidence", "name"):
+    for key in (*_NEEDED, "confidence", "name", "channel"):
         if isinstance(value := entry.get(key), bool | list | dict):
             raise LcmStreamError(f"{where}: the {key} cannot be {value!r:.40}")
         if value is not None and (text := str(value).strip()):
@@ -74,7 +76,10 @@ def _turn(entry: object, where: str) -> Turn:
     start, end = parse_seconds(given["start"], where), parse_seconds(given["end"], where)
     if end < start:
         raise LcmStreamError(f"{where}: the turn ends before it starts")
-    return Turn(start, end, given["speaker"], parse_number(given.get("confidence", "1"), where), given.get("name"))
+    confidence = parse_number(given.get("confidence", "1"), where)
+    # Other programs' tables have columns of that name too, with values such as A and B.
+    channel = _CHANNELS.get(given.get("channel", ""))
+    return Turn(start, end, given["speaker"], confidence, given.get("name"), channel)
 
 
 def _in_order(turns: list[Turn]) -> list[Turn]:

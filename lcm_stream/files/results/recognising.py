@@ -12,14 +12,17 @@ _WHO = r"(?P<who>[^\n]+)"
 # What a file starts with, and what each of its turns looks like. Our turns start on a hundredth of a second.
 _LABEL_LAYOUTS = {
     ".rttm": ("", rf"SPEAKER \S+ 1 \d+\.\d\d0 \d+\.\d{{3}} <NA> <NA> {_WHO} <NA> <NA>\n"),
-    ".csv": ("\ufeff?start,end,speaker,name,confidence\r\n", r"[\d.]+,[\d.]+,(?P<who>S\d+),[^\n]*,[\d.]+\r\n"),
+    ".csv": (
+        "\ufeff?start,end,speaker,name,confidence(?:,channel)?\r\n",
+        r"[\d.]+,[\d.]+,(?P<who>S\d+),[^\n]*,[\d.]+(?:,\d*)?\r\n",
+    ),
     ".vtt": ("WEBVTT\n", rf"\n{_TIMING}<v (?P<who>[^>\n]+)>(?P=who)\n"),
     ".srt": ("", rf"\d+\n{_TIMING}{_WHO}\n\n"),
     ".txt": ("", rf"\d+\.\d\d0000\t\d+\.\d{{6}}\t{_WHO}\n"),
     ".json": (
         r'\{\n "v": 1,\n "recording": "[^\n]*",\n "duration": [\d.]+,\n "turns": \[',
         r'\n  \{\n   "start": [\d.]+,\n   "end": [\d.]+,\n   "speaker": "(?P<who>S\d+)",\n   "confidence": [\d.]+'
-        r'(?:,\n   "name": "[^\n]*")?\n  \},?|(?:\n )?\]\n\}\n',
+        r'(?:,\n   "name": "[^\n]*")?(?:,\n   "channel": \d+)?\n  \},?|(?:\n )?\]\n\}\n',
     ),
     ".textgrid": (
         r'File type = "ooTextFile"\nObject class = "TextGrid"\n\nxmin = 0\nxmax = \d+\.\d{3}\n',
@@ -43,6 +46,8 @@ def looks_like_labels(content: bytes, suffix: str, names: Iterable[str]) -> bool
     """Whether the layout is ours to the letter, and each speaker is one of our labels or one of `names`."""
     if suffix == ".png":
         return content[16:20] == _PICTURE_WIDTH and b"Software\0Matplotlib" in content[:200]
+    if suffix == ".json" and content.startswith(b'{"v": 1, "type": "embeddings", "recording": '):
+        return True
     if suffix not in _LABEL_LAYOUTS:
         return False
     text, (head, turn) = content.decode(errors="replace"), map(re.compile, _LABEL_LAYOUTS[suffix])
