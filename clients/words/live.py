@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from lcm_stream.audio.blocks import BlockCutter
-from lcm_stream.audio.mixing import Mixer
+from lcm_stream.audio.channels.routing import Router
 from lcm_stream.base.arrays import Floats
 from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
 from lcm_stream.clients.words.whisper import Whisper, in_windows
@@ -28,7 +28,7 @@ class LiveTranscriber:
     def __init__(self, whisper: Whisper) -> None:
         self._whisper = whisper
         self._blocks: BlockCutter | None = None
-        self._mixer = Mixer()
+        self._router = Router("auto")  # So that Whisper does not hear an echo beside its source.
         self._cutter = UtteranceCutter(_PAUSE, _LONGEST)
         self._timeline, self._labeller = Timeline(), WordLabeller("provisional")
         self._labelled: list[Word] = []
@@ -64,7 +64,7 @@ class LiveTranscriber:
         """Take audio, laid out as (frame, channel), before its events."""
         self._blocks = self._blocks or BlockCutter(sample_rate)
         for block in self._blocks.push(samples):
-            self._cutter.push(self._mixer.push(block))
+            self._cutter.push(self._router.push(block).whole)
 
     def add_events(self, events: Sequence[Event]) -> None:
         timeline = self._timeline
@@ -75,7 +75,7 @@ class LiveTranscriber:
             return
         if timeline.ended and self._blocks:
             for block in self._blocks.flush():
-                self._cutter.push(self._mixer.push(block))
+                self._cutter.push(self._router.push(block).whole)
         turns = JoinedTurns([*timeline.final_since(self._cutter.start), *timeline.pending]).turns
         for utterance in self._cutter.cut(turns, timeline.labelled_until, timeline.final_until, timeline.ended):
             self._enqueue(utterance)

@@ -5,6 +5,8 @@ of two, or says that it is silent or repeats the channel before. The other chann
 """
 
 import math
+from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
@@ -52,6 +54,19 @@ def unpack_block(data: bytes) -> Floats:
         elif exponent != _SILENT:
             block[channel] = next(integers) * np.float32(2.0**exponent)
     return block
+
+
+def write_block(file: IO[bytes], block: Floats) -> None:
+    file.write(len(data := pack_block(block)).to_bytes(4) + data)
+
+
+def read_blocks(file: IO[bytes]) -> Iterator[Floats]:
+    """Yield all that `write_block` wrote. Several readers can share the file."""
+    file.seek(0)
+    while size := int.from_bytes(file.read(4)):
+        block, position = unpack_block(file.read(size)), file.tell()
+        yield block
+        file.seek(position)
 
 
 def _exponent(samples: Floats) -> int:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
 
-import msgpack
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +15,7 @@ from lcm_stream.audio.channels.judge import LayoutJudge
 from lcm_stream.audio.channels.routing import Routed, Router
 from lcm_stream.audio.level import LevelMeter
 from lcm_stream.audio.mixing import Mixer, is_mono
-from lcm_stream.audio.packing import pack_block, unpack_block
+from lcm_stream.audio.packing import read_blocks, write_block
 from lcm_stream.audio.samples import as_frames
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
@@ -85,9 +84,8 @@ def routed_blocks(chunks: Iterable[ArrayLike], cutter: BlockCutter, layout: str)
         for block in blocks:
             if not (is_mono(block) and judge.push_mono(block)):
                 judge.push(block, comparer.push(block))
-            spool.write(msgpack.packb(pack_block(block)))
-        spool.seek(0)
-        yield from map(Router(judge.verdict).push, map(unpack_block, msgpack.Unpacker(spool)))
+            write_block(spool, block)
+        yield from map(Router(judge.verdict).push, read_blocks(spool))
 
 
 def hear(
