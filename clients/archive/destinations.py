@@ -1,4 +1,4 @@
-"""Where the options --out, --rttm and --events send results."""
+"""Where the options --out, --rttm, --events and --embeddings send results."""
 
 import os
 import sys
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.labels.embeddings import EMBEDDINGS
 from lcm_stream.files.labels.writers import FORMATS, Format, format_named
 from lcm_stream.files.results.result_file import STANDARD_OUTPUT
 
@@ -28,7 +29,12 @@ class Destination:
 
 
 def wanted_destinations(
-    sources: list[Path], rttm: Path | None, events: Path | None, out: Path | None, formats: str | None
+    sources: list[Path],
+    rttm: Path | None,
+    events: Path | None,
+    out: Path | None,
+    formats: str | None,
+    embeddings: Path | None = None,
 ) -> list[Destination]:
     """Each is a folder; but for one recording, a name with a known ending is a file. `-` is standard output."""
     if formats and not out:
@@ -49,9 +55,22 @@ def wanted_destinations(
         elif path:
             _make_folder(path)
             destinations += [Destination(path, kind) for kind in kinds or [FORMATS["json"]]]
+    if embeddings:
+        destinations.append(_for_embeddings(embeddings, is_single, destinations))
     if len({destination for destination in destinations if destination.path == STANDARD_OUTPUT}) > 1:
         raise LcmStreamError("standard output can take only one format")
     return list(dict.fromkeys(destinations))
+
+
+def _for_embeddings(path: Path, is_single: bool, others: list[Destination]) -> Destination:
+    if path == STANDARD_OUTPUT:
+        return _printed(EMBEDDINGS, is_single)
+    if not (is_single and path.suffix.lower() == ".json" and not path.is_dir()):
+        _make_folder(path)
+        return Destination(path, EMBEDDINGS)
+    if any(other.path.resolve() == path.resolve() for other in others):
+        raise LcmStreamError(f"{path} cannot hold both the labels and the embeddings")
+    return Destination(path, EMBEDDINGS, is_file=True)
 
 
 def _printed(kind: Format | None, is_single: bool) -> Destination:

@@ -1,11 +1,14 @@
 """Labels one recording. The same function runs in this process, in a pool and on a cluster."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.base.arrays import Floats
+from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.stream.diarizer import Diarizer
+from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.errors import LcmStreamError, warn, warnings_sent_to
 from lcm_stream.events import End, Event
 from lcm_stream.files.audio.reading import open_audio
@@ -25,8 +28,10 @@ class Method:
     voices: Path | None
     channel: int | None
     raw: PcmFormat | None
+    track: int | None = None
     tier: str = "final"
     keep_events: bool = False
+    keep_embeddings: bool = False
     init: str | None = None
 
 
@@ -59,7 +64,7 @@ def run_job(
     try:
         with (
             warnings_sent_to(warnings.setdefault),
-            open_audio(job.path, method.channel, method.raw, should_stop=should_stop) as source,
+            open_audio(job.path, method.channel, method.raw, track=method.track, should_stop=should_stop) as source,
         ):
             if method.init is None:
                 outcome.results = _stream(job, source, running or job.running_results(), show)
@@ -87,7 +92,7 @@ def _stream(job: Job, source: AudioSource, running: RunningResults, show: Callab
     for chunk in source.chunks:
         take(diarizer.push(chunk))
     take(diarizer.flush())
-    return running.results()
+    return _with_embeddings(running.results(), diarizer.embeddings(), method)
 
 
 def _whole(job: Job, source: AudioSource, init: str) -> Results:
@@ -97,4 +102,13 @@ def _whole(job: Job, source: AudioSource, init: str) -> Results:
     found = system.run(source.chunks, source.sample_rate)
     if found.note:
         warn(found.note)
-    return Results(Labels(job.name, found.turns, found.duration))
+    results = Results(Labels(job.name, found.turns, found.duration))
+    return _with_embeddings(results, embeddings_of(found.speakers, system.model), job.method)
+
+
+def _with_embeddings(results: Results, embeddings: dict[str, Floats], method: Method) -> Results:
+    if not method.keep_embeddings:
+        return results
+    vectors = {speaker: vector.tolist() for speaker, vector in embeddings.items()}
+    model = load_voices(method.voices, method.model)[1].identity
+    return replace(results, labels=replace(results.labels, embeddings=vectors, model=model))

@@ -23,6 +23,7 @@ def command(
         typer.Option("--out", "-o", metavar="FILE", help="A .json, .srt, .vtt, .txt or .md; printed if not given."),
     ] = None,
     tier: options.Tier = "final",
+    track: options.Track = None,
     encoding: options.Encoding = None,
     force: options.Replace = False,
 ) -> None:
@@ -47,7 +48,7 @@ def command(
         if out:
             ResultFile(out, "transcript", force, names).check()
         system = OfflineSystem(engine.settings, engine.model, engine.voices)
-        with open_audio(labels, fill_holes=False) as source:  # A recogniser's times count samples.
+        with open_audio(labels, track=track, fill_holes=False) as source:  # A recogniser's times count samples.
             turns = system.run(source.chunks, source.sample_rate).turns
     attached = attach_speakers(cues, turns)
     if unlabelled := sum(cue.speaker is None for cue in attached.cues):

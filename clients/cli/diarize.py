@@ -16,8 +16,10 @@ def command(
     rttm: options.RttmFolder = None,
     out: options.OutFolder = None,
     formats: options.Formats = None,
+    embeddings: options.Embeddings = None,
     init: Annotated[str, typer.Option(metavar="NAME", help="The first guess: random, hard or soft.")] = "soft",
     channel: options.Channel = None,
+    track: options.Track = None,
     raw: options.Raw = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -32,9 +34,16 @@ def command(
     OfflineSystem(engine.settings, engine.model, init=init)  # Refuses what does not go together.
     raw_format = options.raw_format(raw)
     method = Method(
-        settings=engine.settings, model=engine.model, voices=engine.voices, channel=channel, raw=raw_format, init=init
+        settings=engine.settings,
+        model=engine.model,
+        voices=engine.voices,
+        channel=channel,
+        track=track,
+        keep_embeddings=bool(embeddings),
+        raw=raw_format,
+        init=init,
     )
-    destinations = wanted_destinations(audio, rttm, None, out, formats)
+    destinations = wanted_destinations(audio, rttm, None, out, formats, embeddings)
     if any(destination.format is None for destination in destinations):
         raise LcmStreamError(f"diarize has no events to write to {out}; replay has")
     label_recordings(audio, method, destinations, jobs, scheduler, force)

@@ -12,6 +12,7 @@ import typer
 from lcm_stream.files.tuning import read_tuning
 from lcm_stream.settings import Settings
 
+LAYOUT_HELP = "What several channels are: auto, mix, separate (each has its own people) or array (in one room)."
 _DEFAULTS = Settings()
 _OPTIONS: dict[str, tuple[type, str, str]] = {
     "speakers": (int, "N", "How many people speak. Found if not given."),
@@ -20,7 +21,7 @@ _OPTIONS: dict[str, tuple[type, str, str]] = {
     "model": (str, "NAME|PATH", "default, neural, plp, or a model file."),
     "tuning": (Path, "FILE", "Constants from `lcm-stream tune`, in place of the model's own."),
     "voices": (Path, "DIR", "Name the people enrolled in this folder."),
-    "layout": (str, "NAME", "What several channels are: auto, mix, separate (own people) or array (one room)."),
+    "layout": (str, "NAME", LAYOUT_HELP),
     "latency": (float, "S", f"Seconds until a provisional label ({_DEFAULTS.latency:g} if not given)."),
     "final_latency": (float, "S", f"Seconds until a final label ({_DEFAULTS.final_latency:g} if not given)."),
     "method": (str, "NAME", "Scoring: plda, svm or hybrid; diarize also has vb and bic."),

@@ -11,9 +11,11 @@ import typer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.clients.cli import options
+from lcm_stream.clients.cli.engine_options import LAYOUT_HELP
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.settings import Settings
 
 if TYPE_CHECKING:
     from lcm_stream.service.microphone import Microphone
@@ -29,6 +31,8 @@ def command(
     seconds: Annotated[float, typer.Option(min=3, max=600, metavar="S", help="How long to record.")] = 20.0,
     model: options.ModelName = None,
     channel: options.Channel = None,
+    track: options.Track = None,
+    layout: Annotated[str, typer.Option(metavar="NAME", help=LAYOUT_HELP)] = "auto",
 ) -> None:
     """Store a voice, so that this person's turns carry their name."""
     from lcm_stream.engine.offline.verify import enrolment_statistics
@@ -39,17 +43,18 @@ def command(
 
     if bool(audio) == bool(mic):
         raise LcmStreamError("give audio files, or else --mic default")
+    Settings(layout=layout)  # Refuses a mistake before anyone is asked to speak.
     name, loaded, parts = check_speaker_name(name), load_model(model), []
     for path in audio or []:
-        with open_audio(path, channel) as source:
-            parts.append(enrolment_statistics(source.chunks, source.sample_rate, loaded, str(path)))
+        with open_audio(path, channel, track=track) as source:
+            parts.append(enrolment_statistics(source.chunks, source.sample_rate, loaded, str(path), layout))
     if mic:
         with Microphone(mic) as microphone:
             print(
                 f"Speak for {seconds:g} s, as you would in a meeting. Ctrl-C stops early.", file=sys.stderr, flush=True
             )
             recorded = _record(microphone, seconds)
-            parts.append(enrolment_statistics(recorded, microphone.sample_rate, loaded, "the recording"))
+            parts.append(enrolment_statistics(recorded, microphone.sample_rate, loaded, "the recording", layout))
     voice = store_voice(voices, name, sum(parts[1:], parts[0]), loaded)
     print(f"{printable(name)} is enrolled, with {voice.seconds:.0f} s of speech")
 

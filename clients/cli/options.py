@@ -18,6 +18,7 @@ Jobs = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 Channel = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use only this channel, counted from 1.")]
+Track = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use only this audio track, counted from 1.")]
 Raw = Annotated[
     str | None,
     typer.Option(metavar="RATE[:CHANNELS[:TYPE]]", help="The input is PCM with no header, such as 16000:1:s16."),
@@ -35,6 +36,10 @@ OutFolder = Annotated[
     typer.Option(
         "--out", "-o", metavar="DIR|FILE", help="A folder for each --format; a file, such as talk.srt; or - to print."
     ),
+]
+Embeddings = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR|FILE", help="Write each speaker's embedding to DIR/STEM.embeddings.json, or this file."),
 ]
 Formats = Annotated[
     str | None, typer.Option("--format", metavar="LIST", help="Any of rttm,json,csv,vtt,srt,audacity,textgrid,png.")

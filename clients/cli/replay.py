@@ -20,8 +20,10 @@ def command(
     ] = None,
     out: options.OutFolder = None,
     formats: options.Formats = None,
+    embeddings: options.Embeddings = None,
     tier: options.Tier = "final",
     channel: options.Channel = None,
+    track: options.Track = None,
     raw: options.Raw = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -33,12 +35,14 @@ def command(
     from lcm_stream.clients.cli.batch import label_recordings
 
     settings, raw_format, tier = engine.settings.require_streaming(), options.raw_format(raw), check_tier(tier)
-    destinations = wanted_destinations(audio, rttm, events, out, formats)
+    destinations = wanted_destinations(audio, rttm, events, out, formats, embeddings)
     method = Method(
         settings=settings,
         model=engine.model,
         voices=engine.voices,
         channel=channel,
+        track=track,
+        keep_embeddings=bool(embeddings),
         raw=raw_format,
         tier=tier,
         keep_events=any(destination.format is None for destination in destinations),

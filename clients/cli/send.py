@@ -35,6 +35,7 @@ def command(
     ] = None,
     timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a daemon that is away.")] = 60.0,
     channel: options.Channel = None,
+    track: options.Track = None,
     raw: options.Raw = None,
     key: options.Key = None,
     server_key: options.ServerKey = None,
@@ -58,7 +59,7 @@ def command(
         total = stated_duration(audio, raw_format)
     with (
         interruption() as interrupted,
-        open_audio(audio, channel, raw_format, should_stop=interrupted.is_set) as source,
+        open_audio(audio, channel, raw_format, track=track, should_stop=interrupted.is_set) as source,
         audio_counter("sent", total) as progress,
     ):
         if stream is None:

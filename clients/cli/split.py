@@ -19,6 +19,7 @@ def command(
     ] = False,
     tier: options.Tier = "final",
     channel: options.Channel = None,
+    track: options.Track = None,
     raw: options.Raw = None,
     encoding: options.Encoding = None,
     force: Annotated[bool, typer.Option("--force", help="Replace any file in the way.")] = False,
@@ -33,7 +34,7 @@ def command(
         warn(f"nobody speaks in {labels}, so no file is written")
         return
     stem = "stdin" if str(audio) == STANDARD_INPUT else audio.stem
-    with open_audio(audio, channel, options.raw_format(raw)) as source:
+    with open_audio(audio, channel, options.raw_format(raw), track=track) as source:
         written = write_speaker_audio(source, turns, out, stem, keep_times, force)
     for path, seconds in written.items():
         print(f"{clock(seconds):>8}  {printable(str(path))}")

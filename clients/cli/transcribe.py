@@ -28,6 +28,7 @@ def command(
     language: options.Language = None,
     threads: options.Threads = None,
     channel: options.Channel = None,
+    track: options.Track = None,
     raw: options.Raw = None,
     force: options.Replace = False,
 ) -> None:
@@ -54,7 +55,7 @@ def command(
         file.check()
     system, transcript = OfflineSystem(engine.settings, engine.model, engine.voices), Transcript([])
     try:
-        with open_audio(audio, channel, options.raw_format(raw)) as source:
+        with open_audio(audio, channel, options.raw_format(raw), track=track) as source:
             recogniser = Whisper(whisper, language, threads or usable_cores(), _BEAM_SIZE)
             with progress_bars() as progress:
                 progress("transcribing", 0)

@@ -58,10 +58,11 @@ def _draw_stream(state: StreamState, width: int, height: int, ascii_only: bool) 
     if hidden := len(talk) - len(shown):
         lines.append(Text(f"{hidden} of {len(talk)} speakers do not fit; make the window taller", "yellow"))
 
+    channels = _channels_legend((*recent, *timeline.pending), state)
     axis = "".join(f"|{clock(cell * _CELL_SECONDS)}".ljust(20) for cell in range(first // 20 * 20, first + cells, 20))
     visible = axis[first % 20 :][:cells]
     lines.append(Text(" " * _NAME_CELLS + visible[visible.find("|") :].rjust(len(visible)), "dim"))
-    lines.append(Text(" " * _NAME_CELLS + f"{final_mark} final  {provisional_mark} provisional", "dim"))
+    lines.append(Text(" " * _NAME_CELLS + f"{final_mark} final  {provisional_mark} provisional{channels}", "dim"))
     return [*lines, Text(printable(state.hint), "yellow")] if state.hint else lines
 
 
@@ -69,6 +70,15 @@ def draw_words(state: StreamState | None, heard: HeardWords) -> Iterator[Text]:
     for first, speaker, text in heard.lines():
         colour = _colour(state, first.speaker) if state and first.speaker else ""
         yield Text.assemble((f"{clock(first.start)} ", "dim"), (f"{speaker}:", f"bold {colour}"), f" {text}")
+
+
+def _channels_legend(turns: Iterable[Turn], state: StreamState) -> str:
+    """Return who is on which channel, if each has its own people."""
+    people: dict[int, dict[str, None]] = {}
+    for turn in turns:
+        if turn.channel:
+            people.setdefault(turn.channel, {})[state.timeline.person(turn.speaker)] = None
+    return printable("".join(f"  channel {channel}: {' '.join(people[channel])}" for channel in sorted(people)))
 
 
 def _who_fits(state: StreamState, talk: dict[str, float], rows: int) -> dict[str, float]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.threads import one_blas_thread
+from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.baselines import Baseline
 from lcm_stream.engine.offline.clustering import Clustering
@@ -32,6 +34,9 @@ from lcm_stream.models.loading import ModelChoice, load_model
 from lcm_stream.settings import BASELINE_METHODS, Settings
 from lcm_stream.timeline import JoinedTurns
 
+_Audio: TypeAlias = ArrayLike | str | os.PathLike[str]
+_WithEmbeddings: TypeAlias = tuple[list[Turn], dict[str, Floats]]
+
 
 @dataclass(frozen=True)
 class Diarization:
@@ -41,24 +46,54 @@ class Diarization:
     note: str | None  # Why no speech was found.
 
 
+@overload
 def diarize(
-    samples: ArrayLike | str | os.PathLike[str],
+    samples: _Audio,
     sample_rate: int = 16_000,
     settings: Settings | None = None,
     *,
     model: ModelChoice = None,
     voices: str | Path | None = None,
     init: str = "soft",
-) -> list[Turn]:
+    return_embeddings: Literal[False] = False,
+) -> list[Turn]: ...
+
+
+@overload
+def diarize(
+    samples: _Audio,
+    sample_rate: int = 16_000,
+    settings: Settings | None = None,
+    *,
+    model: ModelChoice = None,
+    voices: str | Path | None = None,
+    init: str = "soft",
+    return_embeddings: Literal[True],
+) -> _WithEmbeddings: ...
+
+
+def diarize(
+    samples: _Audio,
+    sample_rate: int = 16_000,
+    settings: Settings | None = None,
+    *,
+    model: ModelChoice = None,
+    voices: str | Path | None = None,
+    init: str = "soft",
+    return_embeddings: bool = False,
+) -> list[Turn] | _WithEmbeddings:
     """Return the turns of a whole recording, given as samples or as the path of an audio file.
 
-    `init` is the first guess: random, or clusters with the hard or the soft prior.
+    `init` is the first guess: random, or clusters with the hard or the soft prior. With `return_embeddings`, the
+    result is a pair: the turns, and a vector of length 1 for each speaker.
     """
     system = OfflineSystem(settings or Settings(), model, voices, init)
     if isinstance(samples, str | os.PathLike):
         with open_audio(Path(samples)) as source:
-            return system.run(source.chunks, source.sample_rate).turns
-    return system.run([samples], sample_rate).turns
+            found = system.run(source.chunks, source.sample_rate)
+    else:
+        found = system.run([samples], sample_rate)
+    return (found.turns, embeddings_of(found.speakers, system.model)) if return_embeddings else found.turns
 
 
 class OfflineSystem:
