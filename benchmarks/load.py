@@ -43,6 +43,7 @@ class Traffic:
     senders: list[RawClient]
     subscriber: zmq.Socket
     seconds: int
+    labelled: dict[str, float] = field(default_factory=dict)  # Seconds of each stream.
     delays: list[float] = field(default_factory=list)
     backlogs: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
@@ -70,6 +71,7 @@ class Traffic:
                 # From when it was due, so that a sender which falls behind counts against the result.
                 due = self._began + self._starts[int(event["stream"])] + event["heard"] - 1 / CHUNKS_A_SECOND
                 self.delays.append(time.monotonic() - due)
+                self.labelled[event["stream"]] = event["heard"]
             elif event["type"] == "status":
                 half = time.monotonic() - self._began > self.seconds / 2
                 self.backlogs[half] = max(self.backlogs[half], event["backlog"])
@@ -103,7 +105,7 @@ def measure(streams: int, seconds: int, engine_alone: float, *options: str) -> l
             after = pool.submit(spent, daemon)
             traffic.run_until(seconds + STARTING_SECONDS + 1)
         megabytes = sum(process.memory_full_info().pss for process in daemon.processes()) / 1e6
-    if missing := round(streams * seconds / BLOCK_SECONDS) - len(traffic.delays):
+    if missing := round((streams * seconds - sum(traffic.labelled.values())) / BLOCK_SECONDS):
         print(f"{missing} blocks had no event a second after the end; they count as endless delays", file=sys.stderr)
     cpu, engine, blocks = after.result() - before.result()
     median, worst = 1000 * np.percentile(traffic.delays + [np.inf] * missing, [50, 99], method="nearest")
