@@ -15,8 +15,12 @@ from tests.support.processes import Daemon, RawClient
 
 AGE_SECONDS, MEASURED_SECONDS = 720, 600
 PIECES_A_SECOND = 10
-# Each has a rate and channels, and is sent as 32-bit floats.
-CASES = {"16 kHz mono": (16_000, 1, {}), "48 kHz stereo": (48_000, 2, {})}
+# Each has a rate, channels and settings, and is sent as 32-bit floats.
+CASES = {
+    "16 kHz mono": (16_000, 1, {}),
+    "48 kHz stereo": (48_000, 2, {}),
+    "48 kHz, two separate channels": (48_000, 2, {"layout": "separate"}),
+}
 
 
 def pieces(rate: int, channels: int) -> Iterator[Floats]:

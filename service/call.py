@@ -1,12 +1,14 @@
 """A video call's two sides as one stream: the microphone, and what the computer plays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.service.alignment import Aligner
 from lcm_stream.service.microphone import Lost, Microphone, Trouble, elapsed
 from lcm_stream.service.system_audio import SystemAudio
+from lcm_stream.settings import Settings
 
 _NO_AUDIO = "the computer was asleep, or neither device gave audio"
 
@@ -40,6 +42,11 @@ class Call:
                     track.add(item if item.ndim == 1 else item.mean(axis=1), moment)
         due = self._aligner.read(elapsed(), most_frames)
         return items + [Lost(item, _NO_AUDIO) if isinstance(item, int) else item for item in due]
+
+
+def input_settings(given: Mapping[str, Any], system: str | None) -> Settings:
+    """Return the settings for an input. Unless told otherwise, each side of a call has its own people."""
+    return Settings.from_map(given if system is None else {"layout": "separate", **given})
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import zmq
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service.call import Call, open_input
+from lcm_stream.service.call import Call, input_settings, open_input
 from lcm_stream.service.config import Config
 from lcm_stream.service.database import LOCK_NAME, daemons_database, describe_failure
 from lcm_stream.service.hub import Hub
@@ -27,7 +27,6 @@ from lcm_stream.service.retention import expire
 from lcm_stream.service.sockets import Sockets
 from lcm_stream.service.store import Store
 from lcm_stream.service.streams import Stream
-from lcm_stream.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +62,7 @@ class Daemon:
         store.migrate()
         self._sockets = Sockets(config, stack)
         self._microphone: Microphone | Call | None = None
-        if config.mic or config.system:
+        if config.mic or config.system is not None:
             self._microphone = stack.enter_context(open_input(config.mic or "default", config.system))
         self._mic_stream: Stream | None = None
         self._metrics = Metrics()
@@ -157,7 +156,7 @@ class Daemon:
         name = self._config.mic_stream
         if name not in self._hub.streams and len(self._hub.streams) < self._config.max_streams:
             pcm = PcmFormat(microphone.sample_rate, microphone.channels, "f32")
-            self._mic_stream = self._hub.open(name, "", pcm, Settings.from_map(self._config.settings))
+            self._mic_stream = self._hub.open(name, "", pcm, input_settings(self._config.settings, self._config.system))
         stream = self._mic_stream
         if stream is None or stream is not self._hub.streams.get(name):
             return

@@ -55,9 +55,9 @@ def command(
     from lcm_stream.files.results.outputs import output_at, transcript_at
     from lcm_stream.files.results.recorder import Recorder, check_recording_path
     from lcm_stream.files.results.result_file import STANDARD_OUTPUT
-    from lcm_stream.service.call import open_input
+    from lcm_stream.service.call import input_settings, open_input
 
-    settings = engine.settings
+    settings = input_settings(engine.given, system)
     if not whisper and (transcript or language or threads):
         raise LcmStreamError("--transcript, --language and --threads need --whisper")
     if out and transcript and out.resolve() == transcript.resolve():

@@ -99,7 +99,7 @@ def test_an_output_that_is_suspended_or_goes_leaves_the_microphone_alone_and_com
     assert [event["code"] for event in events if event["type"] == "error"] == ["microphone_lost"]
 
 
-def test_a_daemon_follows_the_default_output(microphone, tmp_path):
+def test_a_daemon_follows_the_default_output_and_labels_both_sides_at_once(microphone, tmp_path):
     microphone.add_output("speakers")
     (config := tmp_path / "config.toml").write_text('system = "default"')
     with Daemon("--config", config, env=microphone.environment) as daemon, daemon.subscriber("mic") as subscriber:
@@ -111,7 +111,10 @@ def test_a_daemon_follows_the_default_output(microphone, tmp_path):
         assert daemon.stop(signal.SIGINT) == 0
         events += until(subscriber, "end")
     assert of_type(events, "error") == []
-    assert speakers_in(turns_of(events))
+    turns = turns_of(events)
+    near, far = ([turn for turn in turns if turn.channel == channel] for channel in (1, 2))
+    assert [sum(turn.end - turn.start for turn in side) for side in (near, far)] == pytest.approx([3.7, 3.7], abs=1)
+    assert speakers_in(near).isdisjoint(speakers_in(far))
 
 
 def test_a_microphone_is_heard_with_all_its_channels(microphone, listen, tmp_path):
