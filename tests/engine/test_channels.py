@@ -12,6 +12,7 @@ from lcm_stream.wire.encoding import pack_event, unpack_event
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
 from tests.support.channels import SECONDS, TURNS, call, channels_of, in_a_room, side, with_echo
 
+GAINS = [(1, 1, 1), (1, 0, 0), (0, 1, 0.1), (0, 0, 1), (0.6, 1, 0.8)]
 MONO = conversation()[: SECONDS * RATE]
 
 
@@ -109,6 +110,31 @@ def test_people_keep_their_labels_and_names_when_auto_changes_its_mind():
             ("S1", "Ann") if is_slt else ("S2", None) for is_slt in (1, 0, 0, 1, 1)
         ]
         assert [turn.channel for turn in found[2:]] == [2, 1, None]
+
+
+def test_someone_known_from_before_a_change_is_placed_and_leaves_the_other_channel_to_a_newcomer():
+    pieces = [
+        (voice("slt")[: 3 * RATE], [1, 1]),
+        (voice("slt")[3 * RATE :], [0, 1]),
+        (voice("rms")[: 3 * RATE], [1, 0]),
+    ]
+    events = run(np.concatenate([np.outer(*piece) for piece in pieces]), settings=Settings(speakers=2))
+    assert channels_of(turns_of(events, "provisional")) - {("S1", None)} == {("S1", 2), ("S2", 1)}
+
+
+@settings(max_examples=5)
+@given(
+    st.lists(st.tuples(st.sampled_from(["slt", "rms", "awb"]), st.sampled_from(GAINS)), min_size=4, max_size=5),
+    st.sampled_from([1, 2, 3, 64]),
+)
+def test_whatever_the_channels_do_finals_tile_and_labels_are_announced_and_counted(pieces, most):
+    samples = np.concatenate([np.outer(voice(who)[: 9 * RATE // 2], gains) for who, gains in pieces])
+    events, announced = run(samples, settings=Settings(max_speakers=most)), set()
+    assert_tiles(events, len(samples) / RATE)
+    for event in events:
+        announced |= {event.speaker} if event.type == "speaker" else set()
+        assert speakers_in(getattr(event, "turns", ())) <= announced
+    assert 0 < len(announced) <= most
 
 
 @pytest.fixture(scope="module", params=[lambda: changing()[0], lambda: with_echo(call(), 0.2)[: 14 * RATE]])

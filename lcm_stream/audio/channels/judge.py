@@ -60,7 +60,7 @@ class LayoutJudge(Stateful):
     def _vote(self, block: Floats, comparison: Comparison) -> dict[str, float]:
         levels = np.add.reduce(comparison.powers.reshape(len(block), _PARTS, -1), axis=2)  # (channel, part)
         least = levels.min(axis=1)
-        self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 1e-4 * least) if any(self._floors) else least
+        self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 0.01 * least) if any(self._floors) else least
         floors = self._floors[:, None]
         second, first = np.sort(np.maximum(levels - floors, 0), axis=0)[-2:]
         is_loud = (levels > _LOUD * floors).any(axis=0) & (first > 0.01 * first.max())

@@ -41,7 +41,11 @@ class Lane(Stateful):
         return dict(zip(self.speakers.labels, self.speakers.published, strict=True))
 
     def step(self, observation: Observation, samples: Floats, place: Floats | None) -> None:
+        has_only_inherited = len(self.speakers) and not self.has_heard
         self.schedule.step(self._rows.push(observation, place), self._sound.push(samples))
+        if has_only_inherited and not (q := self.speakers.q).any():  # New segments go to whoever spoke last: anyone.
+            q[:] = 1 / q.shape[1]
+            self.schedule.tracker.recount()
 
     def bound(self, fewest: int, most: int) -> None:
         """Have this lane look for its share of the stream's speakers."""
@@ -59,15 +63,17 @@ class Lane(Stateful):
         speakers.settled[-1] = self._rows.from_voice(voice)
         self.schedule.tracker.recount()
 
-    def forget(self, column: int) -> None:
-        """Drop what was inherited of a speaker. What they said here goes to whoever is most like them, if anyone."""
-        speakers = self.speakers
-        llrs = self._rows.tuning.calibration.llr_matrix(self.schedule.tracker.totals)[column]
-        llrs[column] = np.inf
-        speakers.settled[column], speakers.published[column] = 0, 0
-        if len(speakers) > 1:
-            speakers.confirmed[column], speakers.confirmed[llrs.argmin()] = False, True
-            speakers.merge(column, int(llrs.argmin()), retire=False)
+    def forget(self, label: int) -> None:
+        """Drop someone who was inherited. What they said here goes to whoever is most like them, or to a newcomer."""
+        speakers, column = self.speakers, self.speakers.labels.index(label)
+        if len(speakers) == 1:
+            speakers.labels, speakers.confirmed, speakers.published = [], [], []
+            speakers.q, speakers.settled = speakers.q[:, :0], speakers.settled[:0]
+        else:
+            nearest = int(self.pair_llrs()[column].argmin())
+            speakers.settled[column], speakers.published[column] = 0, 0
+            speakers.confirmed[column], speakers.confirmed[nearest] = False, True
+            speakers.merge(column, nearest, retire=False)
         self.schedule.tracker.recount()
 
     def pair_llrs(self) -> Floats:

@@ -190,9 +190,7 @@ class Lanes(Stateful):
                 holders = [lane for lane, own in zip(holders, spoken, strict=True) if own < max(spoken)]
             self._unplaced.remove([label, seconds])
             for lane in holders:
-                lane.forget(lane.speakers.labels.index(label))
-                if label in lane.speakers.labels:  # It had nobody else, so this is whoever comes to speak there.
-                    self._reconcile(lane, [])
+                lane.forget(label)
 
     def _joined(self, lanes: list[list[DueLabels]]) -> list[Due]:
         joined = []
