@@ -129,11 +129,12 @@ def test_a_file_is_played_corrected_and_downloaded(page, server, tmp_path):
     page.press(Keys.DOWN, Keys.ENTER)
     page.wait_until(".who", ["S4", "S2", NAME, "S2"])
     page.assert_plays(lambda: page.press(Keys.DOWN), turns[1])
-    page.press("1")
+    page.press(Keys.SPACE, "1")
     page.wait_until(".who", ["S4", NAME, NAME, "S2"])
 
     page.browser.refresh()
     page.wait_until(".who", ["S4", NAME, NAME, "S2"])
+    assert page.values("#turns [aria-current]", "dataset.index") == ["1"]
     page.press("zzz", holding=Keys.CONTROL)
     page.wait_until(".who", [NAME, "S2", NAME, "S3"])
     page.find("#redo").click()

@@ -1,5 +1,5 @@
 // Where the user is in a finished recording: the current turn, and the playhead.
-import { byId } from "./dom.js";
+import { byId, clock } from "./dom.js";
 import { markBlock } from "./lanes.js";
 import { isMenuOpen } from "./menu.js";
 import * as player from "./player.js";
@@ -52,9 +52,11 @@ function selectAt(time) {
 player.onTime((time) => {
   movePlayhead(time, time !== lastTime);
   lastTime = time;
+  Object.assign(byId("position"), { value: time, ariaValueText: clock(time) });
   if (player.isPlayingOn() && !isMenuOpen()) selectAt(time);
 });
 
+byId("position").oninput = ({ target }) => seek(target.valueAsNumber);
 byId("strip").onclick = ({ target, clientX }) => {
   if (target.dataset.index) playTurn(Number(target.dataset.index));
   else if (turns.length) seek(timeAt(clientX));

@@ -21,7 +21,7 @@ const KEYS = {
 };
 
 function actionFor({ key, target, ctrlKey, metaKey, altKey, shiftKey }) {
-  if (altKey || target.closest("input, select, dialog, [popover]")) return null;
+  if (altKey || target.closest("input:not(#position), select, dialog, [popover]")) return null;
   if (ctrlKey || metaKey) {
     const type = { z: shiftKey ? "redo" : "undo", y: "redo" }[key.toLowerCase()];
     return type && (() => undoOrRedo(type));

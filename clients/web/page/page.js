@@ -1,4 +1,4 @@
-// Asks the server what to show, a few times a second. The page keeps nothing itself, so a reload loses nothing.
+// Asks the server what to show, a few times a second. The server keeps all work, so a reload loses none.
 import { choiceOf, choose, chosen, drawChoices } from "./choice.js";
 import { byId, say } from "./dom.js";
 import "./keys.js";
@@ -16,7 +16,7 @@ async function refresh() {
   const [choice, hash] = [chosen(), location.hash];
   const view = await ask("view", { fields: { ...choice, span: byId("span").value } });
   if (location.hash !== hash) return;
-  say("trouble", view.trouble);
+  say("trouble", !view.recording && view.trouble);
   setUploadLimit(view.abilities.uploadBytes);
   if (choice.recording && !view.recording) {
     complain(GONE);

@@ -43,6 +43,7 @@ export async function showRecording(summary, abilities) {
 
 export function leaveRecording() {
   if (!shown) return;
+  rememberPlace();
   shown = content = null;
   closeMenu();
   toast(null);
@@ -80,6 +81,10 @@ export function reassignTo(place) {
   if (turn !== undefined && person) correct({ type: "reassign", turn, speaker: person.speaker });
 }
 
+function rememberPlace() {
+  if (isReviewing()) sessionStorage.setItem(content.id, player.time());
+}
+
 function draw(next) {
   if (next.id !== shown?.id || next.revision < content?.revision) return;
   const isFirst = !content?.hasLabels;
@@ -89,6 +94,7 @@ function draw(next) {
   byId("work").classList.toggle("silent", !next.hasAudio);
   byId("work").classList.toggle("nobody", !next.turns.length);
   write(byId("duration"), clock(next.duration));
+  byId("position").max = next.duration;
   setSpan(0, next.duration || 1);
   const blocks = next.turns.map((turn, index) => ({ ...turn, index, className: "final" }));
   drawLanes(next.id, next.people, {
@@ -103,7 +109,10 @@ function draw(next) {
   }
   const audio = next.hasAudio && `${route}/audio`;
   offerDownloads({ labels: `${route}/labels`, transcript: next.hasWords && `${route}/transcript`, audio, formats });
-  if (isFirst && next.hasLabels) player.load(audio);
+  if (isFirst && next.hasLabels) {
+    player.load(audio);
+    cursor.seek(Number(sessionStorage.getItem(next.id)));
+  }
 }
 
 function offerMerges(person, button) {
@@ -127,6 +136,7 @@ function offerSpeakers(button) {
   openMenu(button, ["Give this turn to", ...others, { text: "A new speaker", run: giveTo(null) }]);
 }
 
+addEventListener("pagehide", rememberPlace);
 byId("turns").onclick = ({ target }) => {
   const [row, who] = [target.closest("li"), target.closest(".who")];
   if (!row || !isReviewing()) return;
@@ -144,7 +154,7 @@ byId("close").onclick = () => {
       (error) => complain(error.message),
     );
   if (shown.failure && !content.hasLabels) return close();
-  write(byId("closing-title"), `Close ${shown.name}?`);
+  write(byId("closing-title"), `Close “${shown.name}”?`);
   write(byId("closing-text"), ON_CLOSING[shown.source]);
   byId("closing-yes").onclick = close;
   byId("closing").showModal();

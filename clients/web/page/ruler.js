@@ -68,6 +68,11 @@ function drawAxis() {
   byId("axis").replaceChildren(...ticks);
 }
 
+function keepPlace() {
+  movePlayhead(playhead, true);
+  drawAxis();
+}
+
 function zoomByWheel(event) {
   if (!(event.ctrlKey || event.metaKey) || byId("zoom").offsetParent === null) return;
   event.preventDefault();
@@ -76,7 +81,7 @@ function zoomByWheel(event) {
 
 scroller.onscroll = drawAxis;
 scroller.addEventListener("wheel", zoomByWheel, { passive: false });
-new ResizeObserver(() => requestAnimationFrame(drawAxis)).observe(scroller);
+new ResizeObserver(() => requestAnimationFrame(keepPlace)).observe(scroller);
 byId("zoom-in").onclick = () => zoomBy(3);
 byId("zoom-out").onclick = () => zoomBy(1 / 3);
 byId("zoom-all").onclick = () => zoomBy(0);

@@ -87,6 +87,9 @@ byId("options").onsubmit = (event) => {
   event.preventDefault();
   byId("options").hidePopover();
 };
+byId("options").oninput = () => {
+  document.querySelector("[popovertarget=options]").classList.toggle("changed", Object.keys(settings()).length > 0);
+};
 byId("file").onchange = ({ target }) => {
   openFiles([...target.files]);
   target.value = "";
