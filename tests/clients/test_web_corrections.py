@@ -77,3 +77,10 @@ def test_one_name_for_two_merges_them_and_joins_their_turns(recording):
     turns = [(turn.start, turn.end, turn.name) for turn in recording.labels().turns]
     assert turns == [(0, 5, "Ann"), (5, 7, "Cy"), (8, 9, "Ann")]
     assert [person["seconds"] for person in recording.content()["people"]] == [6, 2]
+
+
+def test_merged_turns_keep_their_channels():
+    recording = Recording("call", "file")
+    recording.set_labels(Corrections([Turn(0, 4, "S1", channel=1), Turn(3, 5, "S2", channel=2)]), 5)
+    recording.corrections.take({"type": "merge", "speaker": "S2", "into": "S1"})
+    assert recording.labels().turns == [Turn(0, 4, "S1", channel=1), Turn(3, 5, "S1", channel=2)]

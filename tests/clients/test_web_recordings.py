@@ -14,9 +14,9 @@ import soxr
 from lcm_stream import Settings, diarize
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.writers import FORMATS
-from tests.support.audio import RATE, conversation
+from tests.support.audio import RATE, conversation, turns_of, voice
 from tests.support.processes import patched_command, refused, wait_for
-from tests.support.web import texts_until_closed, web_server
+from tests.support.web import finish, texts_until_closed, web_server
 
 SPEECH = conversation()[: 12 * RATE]
 
@@ -80,6 +80,30 @@ def test_a_file_opens_with_its_audio_and_its_corrections_outlast_the_server(serv
         wait_for(lambda: len(nameless_files(server, tmp_path)) == 1)
         assert server.ask(route, method="DELETE").status == 204
         assert (server.ask(f"{route}/audio").status, nameless_files(server, tmp_path)) == (404, [])
+
+
+def test_separate_channels_reach_the_engine_and_the_downloads_by_every_way_in(serving, daemon):
+    call = np.stack([voice("slt")[: 5 * RATE], voice("rms")[: 5 * RATE]], 1)
+    soundfile.write(file := io.BytesIO(), call, RATE, format="WAV")
+
+    def channels_in(response):
+        return {turn.get("channel") for turn in json.loads(response.body)["turns"]}
+
+    with serving("--layout", "mix", daemon=daemon) as server:
+        assert channels_in(server.ask("/v1/diarize?layout=separate", file.getvalue())) == {1, 2}
+        for query, expected in (("?layout=separate", {1, 2}), ("", {None})):
+            server.ask(f"/recordings{query}", file.getvalue())
+            assert channels_in(server.ask(f"{finished(server)[0]}/labels?format=json")) == expected
+
+        link = server.connect("/microphone", stream="call", rate=RATE, channels=2, layout="separate", keep=1)
+        link.send_binary(call.tobytes())
+        assert link.recv() == "ready"
+        link.close()
+        assert channels_in(server.ask(f"{finished(server)[0]}/labels?format=json")) == {1, 2}
+
+        link = server.connect(sample_rate=RATE, channels=2, encoding="f32", layout="separate")
+        link.send_binary(call.tobytes())
+        assert {turn.channel for turn in turns_of(finish(link))} == {1, 2}
 
 
 def test_the_limits_refuse_in_words_and_a_recording_survives_its_own(serving, daemon, talk_file, tmp_path):

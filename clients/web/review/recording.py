@@ -5,6 +5,7 @@ import secrets
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 from lcm_stream.clients.web.review.audio import KeptAudio
@@ -69,9 +70,13 @@ class Recording:
         self._changes += 1
 
     def labels(self) -> Labels:
-        """Return the corrected turns. Those that an edit has made one person's are joined where they touch."""
+        """Return the corrected turns. Those that an edit has made one person's are joined, each within its channel."""
         turns = self._turns()
-        return Labels(self.name, JoinedTurns(turns).turns if self.is_edited else turns, self.duration)
+        if self.is_edited:
+            channels = dict.fromkeys(turn.channel for turn in turns)
+            each = (JoinedTurns(turn for turn in turns if turn.channel == channel).turns for channel in channels)
+            turns = sorted(chain.from_iterable(each), key=lambda turn: turn.start)
+        return Labels(self.name, turns, self.duration)
 
     def transcript(self) -> Transcript:
         labels = [label_of(turn) for turn in self._turns()]
