@@ -27,7 +27,8 @@ def label(job: dict[str, Any]) -> dict[str, Any]:
     try:
         system = OfflineSystem(Settings.from_map(job["settings"]), job["model"], job["voices"])
         raw = job["raw"] and PcmFormat(**job["raw"])
-        with warnings_sent_to(warnings.append), open_audio(job["audio"], job["channel"], raw) as source:
+        opened = open_audio(job["audio"], job["channel"], raw, track=job["track"])
+        with warnings_sent_to(warnings.append), opened as source:
             found = system.run(source.chunks, source.sample_rate)
         content = format_named(job["format"]).render(Labels(job["name"], found.turns, found.duration))
     except LcmStreamError as error:

@@ -57,15 +57,17 @@ class Uploads:
 
 def _options_in(request: web.Request, defaults: dict[str, Any]) -> dict[str, Any]:
     """Return the job's options, checked before any audio is read."""
-    query = Query(request, defaults, "format", "name", "channel", *PCM_OPTIONS)
+    query = Query(request, defaults, "format", "name", "channel", "track", *PCM_OPTIONS)
     Settings.from_map(query.settings)
     if format_named(kind := query.text.get("format", "json")).suffix == ".png":
         require_extra("plot", "matplotlib")
-    if not isinstance(channel := query.value("channel"), int | None):
-        raise LcmStreamError(f"channel must be a whole number, not {channel!r:.40}", "bad_channels")
+    part = {option: query.value(option) for option in ("channel", "track")}
+    for option, number in part.items():
+        if not isinstance(number, int | None):
+            raise LcmStreamError(f"{option} must be a whole number, not {number!r:.40}", "bad_channels")
     name = check_stream_name(query.text["name"]) if "name" in query.text else None
     raw = vars(query.pcm()) if query.text.keys() & PCM_OPTIONS else None
-    return {"settings": query.settings, "format": kind, "channel": channel, "name": name, "raw": raw}
+    return {"settings": query.settings, "format": kind, "name": name, "raw": raw, **part}
 
 
 async def _while_connected(request: web.Request, work: Awaitable[list[str]]) -> list[str]:
