@@ -5,6 +5,7 @@ import json
 import os
 import signal
 
+import av
 import numpy as np
 import psutil
 import pytest
@@ -84,13 +85,18 @@ def test_a_file_opens_with_its_audio_and_its_corrections_outlast_the_server(serv
 
 def test_separate_channels_reach_the_engine_and_the_downloads_by_every_way_in(serving, daemon):
     call = np.stack([voice("slt")[: 5 * RATE], voice("rms")[: 5 * RATE]], 1)
-    soundfile.write(file := io.BytesIO(), call, RATE, format="WAV")
+    with av.open(file := io.BytesIO(), "w", "matroska") as video:  # With a track for each person.
+        for track, samples in [(video.add_stream("pcm_f32le", RATE, layout="mono"), own) for own in call.T]:
+            frame = av.AudioFrame.from_ndarray(samples[None].copy(), "flt", "mono")
+            frame.sample_rate, frame.pts = RATE, 0
+            video.mux(track.encode(frame) + track.encode(None))
 
     def channels_in(response):
         return {turn.get("channel") for turn in json.loads(response.body)["turns"]}
 
     with serving("--layout", "mix", daemon=daemon) as server:
         assert channels_in(server.ask("/v1/diarize?layout=separate", file.getvalue())) == {1, 2}
+        assert channels_in(server.ask("/v1/diarize?layout=separate&track=2", file.getvalue())) <= {None, 1}
         for query, expected in (("?layout=separate", {1, 2}), ("", {None})):
             server.ask(f"/recordings{query}", file.getvalue())
             assert channels_in(server.ask(f"{finished(server)[0]}/labels?format=json")) == expected

@@ -1,7 +1,7 @@
 """Labels and transcribes one file for the page, in a process of its own, which can be stopped.
 
-The file is standard input, and the job is the one argument, as JSON. What is found goes to standard output as it comes,
-in msgpack pairs of a kind and a value.
+The job is the one argument, as JSON. A file that has no `path` is standard input. What is found goes to standard output
+as it comes, in msgpack pairs of a kind and a value.
 """
 
 import json
@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import msgpack
@@ -21,11 +22,13 @@ from lcm_stream.clients.words.recording import transcribe_recording
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.engine.offline.diarize import Diarization, OfflineSystem
 from lcm_stream.errors import LcmStreamError, warn, warnings_sent_to
+from lcm_stream.files.audio.duration import stated_duration
 from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
 from lcm_stream.files.audio.source import AudioSource
 from lcm_stream.settings import Settings
 
 _BEAM_SIZE = 5
+_INPUT_AFRESH = "/proc/self/fd/0"  # Each audio track needs a reader of its own, and so a name to open. Linux has one.
 
 
 class _ReportingSystem(OfflineSystem):
@@ -39,10 +42,10 @@ class _ReportingSystem(OfflineSystem):
         return found
 
 
-def _work(job: dict[str, Any]) -> None:
+def _work(job: dict[str, Any], path: str) -> None:
     system = _ReportingSystem(Settings.from_map(job["settings"]), job["model"], job["voices"])
-    with open_audio(STANDARD_INPUT) as opened:
-        source = replace(opened, chunks=_with_a_copy_to_play(opened))
+    with open_audio(path) as opened:
+        source = replace(opened, chunks=_with_a_copy_to_play(opened, stated_duration(Path(path))))
         if not job["whisper"]:
             system.run(source.chunks, source.sample_rate)
             return
@@ -51,13 +54,13 @@ def _work(job: dict[str, Any]) -> None:
             _report("words", {"cues": list(map(asdict, piece.cues)), "share": share, "language": whisper.language})
 
 
-def _with_a_copy_to_play(source: AudioSource) -> Iterator[Floats]:
+def _with_a_copy_to_play(source: AudioSource, duration: float | None) -> Iterator[Floats]:
     """Yield the chunks with all their channels. Only the copy is mixed down."""
-    blocks, mixer, size = BlockCutter(source.sample_rate), Mixer(), os.fstat(0).st_size
+    blocks, mixer = BlockCutter(source.sample_rate), Mixer()
 
     def report(cut: Iterator[Floats]) -> None:
         for block in cut:
-            share = min(os.lseek(0, 0, os.SEEK_CUR) / size, 1)
+            share = duration and min(blocks.seconds / duration, 1)
             _report("audio", {"samples": mixer.push(block).tobytes(), "share": share})
 
     for chunk in source.chunks:
@@ -74,9 +77,18 @@ def _report(kind: str, value: object) -> None:
         os._exit(1)
 
 
-if __name__ == "__main__":
+def _main(job: dict[str, Any]) -> None:
+    path = job["path"] or (_INPUT_AFRESH if Path(_INPUT_AFRESH).exists() else STANDARD_INPUT)
+
+    def for_user(text: str) -> str:
+        return text.replace("standard input" if path == STANDARD_INPUT else path, job["name"])
+
     try:
-        with warnings_sent_to(lambda text: _report("note", text)):
-            _work(json.loads(sys.argv[1]))
+        with warnings_sent_to(lambda text: _report("note", for_user(text))):
+            _work(job, path)
     except LcmStreamError as error:
-        _report("failure", str(error))
+        _report("failure", for_user(str(error)))
+
+
+if __name__ == "__main__":
+    _main(json.loads(sys.argv[1]))

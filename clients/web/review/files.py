@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
+from subprocess import DEVNULL
 from typing import Any, BinaryIO
 
 import msgpack
@@ -35,8 +36,7 @@ class Files:
         self._places, self._turn = Places(MAX_UPLOADS, "files"), asyncio.Semaphore(AT_ONCE)
 
     def open_path(self, path: Path) -> None:
-        with ExitStack() as held:
-            self._start(path.name, held.enter_context(path.open("rb")), self._engine.settings, held)
+        self._start(path.name, DEVNULL, {"path": str(path.absolute()), "settings": self._engine.settings}, ExitStack())
 
     async def open_upload(self, request: web.Request) -> web.Response:
         query = Query(request, self._engine.settings, "name")
@@ -47,25 +47,25 @@ class Files:
             held.enter_context(self._places.take())
             await receive(request, file := held.enter_context(nameless_file()))
             file.seek(0)
-            recording = self._start(query.text.get("name", ""), file, query.settings, held)
+            recording = self._start(query.text.get("name", ""), file, {"path": None, "settings": query.settings}, held)
         return web.json_response(recording.summary())
 
-    def _start(self, file_name: str, file: BinaryIO, settings: dict[str, Any], held: ExitStack) -> Recording:
+    def _start(self, file_name: str, file: BinaryIO | int, job: dict[str, Any], held: ExitStack) -> Recording:
         """Add the recording, and hand what is `held` over to its work."""
         name = stream_name_for(PureWindowsPath(file_name).stem) or "recording"
         recording = self._shelf.open(name, "file", "waiting")
-        job, release = self._engine.for_job() | {"settings": settings}, held.pop_all().close
-        recording.work = asyncio.create_task(self._run(recording, stream_name_for(file_name) or name, file, job))
+        job = self._engine.for_job() | job | {"name": stream_name_for(file_name) or name}
+        release = held.pop_all().close
+        recording.work = asyncio.create_task(self._run(recording, file, job))
         recording.work.add_done_callback(lambda _: release())
         return recording
 
-    async def _run(self, recording: Recording, file_name: str, file: BinaryIO, job: dict[str, Any]) -> None:
+    async def _run(self, recording: Recording, file: BinaryIO | int, job: dict[str, Any]) -> None:
         try:
             async with self._turn, running(f"{__package__}.file_job", json.dumps(job), stdin=file) as process:
                 recording.stage = "labelling"
                 async for kind, value in _reports(process):
-                    named = value.replace("standard input", file_name) if isinstance(value, str) else value
-                    self._take(recording, kind, named)
+                    self._take(recording, kind, value)
                 check_exit(await process.wait())
         except LcmStreamError as error:
             recording.failure = str(error)
