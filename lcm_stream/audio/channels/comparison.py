@@ -1,5 +1,7 @@
 """How loud each channel is in each band, and which channels carry the same sound."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
 from lcm_stream.base.state import Stateful
 
+PARTS = 5  # Of a block, in which levels are compared.
 LONGEST_DELAY = 0.34  # Seconds: 300 ms through the software, and the way across a room.
 
 _EDGES = np.array([2, 5, 8, 11, 15, 19, 24, 30, 37, 45, 55, 68, 85, 105, 128])  # Of the bands, in bins of 62.5 Hz.
@@ -36,39 +39,56 @@ class Likeness(NamedTuple):
     peak: float  # Of GCC-PHAT: 1 for a pure copy.
 
 
-class Comparison(NamedTuple):
-    powers: Floats  # (channel, frame, band)
-    likenesses: list[Likeness]  # Between the loudest channel and others.
+class Comparison:
+    """One block's. Each part is worked out when it is first asked for, which must be before the next block."""
+
+    def __init__(self, samples: Floats, likenesses: Callable[[int], list[Likeness]]) -> None:
+        self._slopes = samples[:, 1:] - samples[:, :-1]  # So that hum and a DC offset do not count.
+        self._likenesses = likenesses
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The energy of each part of the block, (channel, PARTS)."""
+        parts = self._slopes[:, -BLOCK_SAMPLES:].reshape(len(self._slopes), PARTS, -1)
+        return np.vecdot(parts, parts)
+
+    @cached_property
+    def powers(self) -> Floats:
+        """(channel, frame, band)"""
+        channels, (row, step) = len(self._slopes), self._slopes.strides
+        strides = row, FRAME_SAMPLES * step, step
+        frames = np.ndarray((channels, BLOCK_FRAMES, _FRAME), np.float32, self._slopes, strides=strides)
+        parts = np.fft.rfft(frames * _WINDOW, norm="forward").view(np.float32)
+        return np.square(parts, out=parts) @ _SUMS
+
+    @cached_property
+    def likenesses(self) -> list[Likeness]:
+        """Between the loudest channel and others."""
+        return self._likenesses(int(np.add.reduce(self.levels, axis=1).argmax()))
 
 
 class Comparer(Stateful):
     STATE = ("_overhang", "_low", "_sums")
 
     def __init__(self, channels: int) -> None:
-        self._overhang: Floats = np.zeros((channels, _FRAME - FRAME_SAMPLES), np.float32)
-        self._low: Floats = np.zeros((channels, _SPAN - BLOCK_SAMPLES // _DECIMATION), np.float32)
+        self._overhang: Floats = np.zeros((channels, _FRAME - FRAME_SAMPLES + 1), np.float32)
+        self._low: Floats = np.zeros((channels, _SPAN + 1), np.float32)
         self._sums: dict[str, Floats] = {}  # Each pair's correlations, fading.
 
     def push(self, block: Floats) -> Comparison:
         samples = np.concatenate([self._overhang, block], axis=1)
         self._overhang = samples[:, BLOCK_SAMPLES:]
-        slopes = np.diff(samples, prepend=samples[:, :1])  # So that hum and a DC offset do not count.
-        row, step = slopes.strides
-        frames = np.ndarray(
-            (len(block), BLOCK_FRAMES, _FRAME), np.float32, slopes, 0, (row, FRAME_SAMPLES * step, step)
-        )
-        powers = np.square(np.fft.rfft(frames * _WINDOW, norm="forward").view(np.float32)) @ _SUMS
         parts = samples[:, -BLOCK_SAMPLES - 2 * _DECIMATION :].reshape(len(block), -1, _DECIMATION) @ _LOW_PASS
-        low = parts[:, :-2, 0] + parts[:, 1:-1, 1] + parts[:, 2:, 2]
-        low = np.concatenate([self._low, low], axis=1)
-        self._low = low[:, -self._low.shape[1] :]
-        return Comparison(powers, self._likenesses(low, int(powers.sum(axis=(1, 2)).argmax())))
+        latest = parts[:, :-2, 0] + parts[:, 1:-1, 1] + parts[:, 2:, 2]
+        self._low = np.concatenate([self._low[:, latest.shape[1] :], latest], axis=1)
+        return Comparison(samples, self._likenesses)
 
-    def _likenesses(self, low: Floats, loudest: int) -> list[Likeness]:
+    def _likenesses(self, loudest: int) -> list[Likeness]:
+        low = self._low
         pairs = [sorted((channel, loudest)) for channel in range(len(low)) if channel != loudest and low[channel].any()]
         if not pairs:
             return []
-        spectra, found = np.fft.rfft(np.diff(low) * _TAPER[1:], _FFT, norm="forward"), []
+        spectra, found = np.fft.rfft((low[:, 1:] - low[:, :-1]) * _TAPER, _FFT, norm="forward"), []
         for first, second in pairs:
             cross = spectra[second] * spectra[first].conj()
             whole = np.fft.irfft(cross * (1 / (np.abs(cross) + 1e-35)))

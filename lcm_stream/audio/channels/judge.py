@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lcm_stream.audio.channels.comparison import Comparison
+from lcm_stream.audio.channels.comparison import PARTS, Comparison
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SECONDS
 from lcm_stream.base.state import Stateful
 
-_PARTS = 5  # Of a block. Each that is loud has a vote.
 _LOUD = 8.0  # Times the noise floor.
 _FLOOR_RISE = 1.25  # With each block.
 _DOMINANT = 8.0  # One microphone of an array is seldom this many times as loud as the next.
@@ -58,14 +57,14 @@ class LayoutJudge(Stateful):
             self.layout, self._doubt, self._changes = "separate" if is_apart else "array", 0.0, self._changes + 1
 
     def _vote(self, block: Floats, comparison: Comparison) -> dict[str, float]:
-        levels = np.add.reduce(comparison.powers.reshape(len(block), _PARTS, -1), axis=2)  # (channel, part)
+        levels = comparison.levels
         least = levels.min(axis=1)
         self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 0.01 * least) if any(self._floors) else least
         floors = self._floors[:, None]
         second, first = np.sort(np.maximum(levels - floors, 0), axis=0)[-2:]
         is_loud = (levels > _LOUD * floors).any(axis=0) & (first > 0.01 * first.max())
         loud, owned = (
-            BLOCK_SECONDS / _PARTS * int(flags.sum()) for flags in (is_loud, is_loud & (first > _DOMINANT * second))
+            BLOCK_SECONDS / PARTS * int(flags.sum()) for flags in (is_loud, is_loud & (first > _DOMINANT * second))
         )
         votes = {"mix": 0.0, "separate": owned, "array": 0.0}
         if loud > owned and comparison.likenesses:

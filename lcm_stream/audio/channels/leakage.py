@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, Comparison
+from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, PARTS, Comparison
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
 from lcm_stream.base.state import Stateful
@@ -22,7 +22,13 @@ _SIMULTANEOUS = 0.001  # Seconds. With less delay, only the level tells which ch
 _LOUD_FRAMES, _RANK = 16, 11  # A gain is an upper quantile of the ratios in the frames where the source is loudest.
 _MARGIN = 6.0  # Times the predicted power is still taken for leakage.
 _SMOOTHING, _HANGOVER = 5, 4  # Frames.
-_FADE = np.linspace(0, 1, FRAME_SAMPLES, dtype=np.float32)
+_PART_MEANS = np.eye(PARTS, dtype=np.float32).repeat(BLOCK_FRAMES // PARTS, axis=1) * (PARTS / BLOCK_FRAMES)
+_FADES = np.linspace([1, 0], [0, 1], FRAME_SAMPLES, dtype=np.float32).T  # Out of one frame's gain, into the next's.
+# From frames to their sums over _SMOOTHING; and from those to the block's frames that each of them keeps open.
+_FRAMES = np.arange(1 - _SMOOTHING - _HANGOVER, BLOCK_FRAMES)
+_AGES = _FRAMES - _FRAMES[:, None]
+_SUMMING = ((_AGES >= 0) & (_AGES < _SMOOTHING))[:, _SMOOTHING - 1 :].astype(np.float32)
+_HOLDING = ((_AGES >= -_SMOOTHING) & (_AGES <= _HANGOVER))[_SMOOTHING - 1 :, -BLOCK_FRAMES:].astype(np.float32)
 _NOTHING = 1e-30
 
 
@@ -42,10 +48,7 @@ class LeakGate(Stateful):
         """Return the block, (channel, sample), with each sound left only in the channel that it came from."""
         powers = np.concatenate([self._past, comparison.powers], axis=1)
         self._past = powers[:, BLOCK_FRAMES:]
-        least = (
-            np.add.reduce(comparison.powers.reshape(len(block), 5, -1, BANDS), axis=2).min(axis=1, keepdims=True) / 10
-        )
-        self._floors = np.where(self._floors > 0, np.minimum(least, _FLOOR_RISE * self._floors), least)
+        self._follow_noise(comparison.powers)
         peaks = self._follow_paths(comparison)
         if not self._paths:
             return block
@@ -60,6 +63,10 @@ class LeakGate(Stateful):
             predicted[target] += path["gains"] * arriving
         return self._gated(block, self._is_own(comparison.powers, predicted))
 
+    def _follow_noise(self, powers: Floats) -> None:
+        least = np.minimum.reduce(_PART_MEANS @ powers, axis=1, keepdims=True)
+        self._floors = np.where(self._floors > 0, np.minimum(least, _FLOOR_RISE * self._floors), least)
+
     def _path(self, source: int, target: int) -> dict[str, Any] | None:
         return next((path for path in self._paths if (path["source"], path["target"]) == (source, target)), None)
 
@@ -73,6 +80,8 @@ class LeakGate(Stateful):
                 both = (earlier, later), (later, earlier)
                 pairs = [(a, b) for a, b in both if levels[a] @ _outweighs(a, b, levels) > 0.03 * levels[b].sum()]
             for source, target in pairs:
+                if np.add.reduce(self._past[source], axis=1).max() <= _ABOVE_NOISE * self._floors[source].sum():
+                    continue  # A chance peak would have its mere noise explain whatever the target says.
                 if (path := self._path(source, target)) is None:
                     path = {"source": source, "target": target, "gains": np.zeros(BANDS, np.float32)}
                     path |= {"peak": 0.0, "strength": 0.0}
@@ -89,14 +98,18 @@ class LeakGate(Stateful):
         latest = np.vecdot(amplitudes, np.array([is_own, ~is_own & (leakage > self._floors)], np.float32))
         sounds = np.concatenate([self._sounds, latest], axis=2)
         self._sounds = sounds[:, :, BLOCK_FRAMES:]
-        smoothing, holding = _windows()
-        own, leaked = sounds @ smoothing
-        return ((own > leaked + _NOTHING) @ holding > 0) | (latest[1] == 0)
+        own, leaked = sounds @ _SUMMING
+        return ((own > leaked + _NOTHING) @ _HOLDING > 0) | (latest[1] == 0)
 
     def _gated(self, block: Floats, is_open: Flags) -> Floats:
-        gains = np.concatenate([np.array(self._was_open)[:, None], is_open], axis=1).astype(np.float32)
-        self._was_open = is_open[:, -1].tolist()
-        return block * (gains[:, :-1, None] + np.diff(gains)[:, :, None] * _FADE).reshape(block.shape)
+        gated = np.zeros_like(block)
+        for channel, frames in enumerate(is_open.tolist()):
+            gains, self._was_open[channel] = [self._was_open[channel], *frames], frames[-1]
+            if all(gains):
+                gated[channel] = block[channel]
+            elif any(gains):
+                gated[channel] = block[channel] * (np.array([gains[:-1], frames], np.float32).T @ _FADES).ravel()
+        return gated
 
 
 def _outweighs(channel: int, other: int, powers: Floats) -> Flags:
@@ -126,17 +139,3 @@ def _spread(delay: int) -> Floats:
     ages = np.arange(BLOCK_FRAMES)[:, None] + _MEMORY - delay - np.arange(_MEMORY + BLOCK_FRAMES)
     tail = np.where(ages > 0, _TAIL * _DECAY ** np.abs(ages), 0)
     return (tail + (ages == 0) + 0.3 * (np.abs(ages) == 1)).astype(np.float32)
-
-
-@cache
-def _windows() -> tuple[Floats, Floats]:
-    """Return matrices that average frames, and that then let each count for a little before and after it."""
-    ages = (
-        np.arange(BLOCK_FRAMES + _HANGOVER)
-        + _SMOOTHING
-        - 1
-        - np.arange(BLOCK_FRAMES + _HANGOVER + _SMOOTHING - 1)[:, None]
-    )
-    smoothing = ((ages >= 0) & (ages < _SMOOTHING)) / np.float32(_SMOOTHING)
-    ages = np.arange(BLOCK_FRAMES) + _HANGOVER - np.arange(BLOCK_FRAMES + _HANGOVER)[:, None]
-    return smoothing, ((ages >= -_SMOOTHING) & (ages <= _HANGOVER)).astype(np.float32)
