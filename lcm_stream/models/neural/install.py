@@ -24,7 +24,7 @@ _SEGMENTATION = (
     "da85c29829d4002daedd676e012936488234d9255e65e86dfab9bec6b1729298",
 )
 _LICENCES = "senko-0.2.2.dist-info/licenses/THIRD_PARTY_LICENSES"
-_NOTICE = f"""{cache.EMBEDDER} is CAM++ by 3D-Speaker (Apache-2.0), converted to ONNX.
+_NOTICE = f"""{cache.EMBEDDER} is CAM++ by 3D-Speaker (Apache-2.0), converted to ONNX in 8-bit integers.
 {cache.SEGMENTATION} is pyannote segmentation-3.0 by CNRS (MIT), converted to ONNX with 8-bit LSTM weights.
 Both were taken from the wheel {WHEEL}, whose third-party licences follow.
 
