@@ -22,11 +22,15 @@ class _Playback(FrontEnd):
 class HeardModel(Model):
     """Its constants are those that were chosen without the recording's source."""
 
-    def __init__(self, name: str, meeting: Meeting) -> None:
-        model = load_model(name)
+    def __init__(self, name: str, meeting: Meeting, whole: bool = False) -> None:
+        self._name, self._meeting = name, meeting
+        model = load_model(name).for_recordings() if whole else load_model(name)
         self.fingerprint, self.width, self.voice_spaces = model.fingerprint, model.width, model.voice_spaces
         self.tuning = held_back_tuning(name, meeting.path.parent.name)
         self.heard, self._samples = read_heard(cached_hearing(meeting.path, model)), meeting.samples()
+
+    def for_recordings(self) -> Model:
+        return HeardModel(self._name, self._meeting, whole=True)
 
     def front_end(self, detector: str) -> FrontEnd:
         return _Playback(self.heard.observations)

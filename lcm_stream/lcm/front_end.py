@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import to_segments
 from lcm_stream.base.state import Stateful
+
+FURTHEST_REACH = to_segments(10)  # Of an observation.
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class FrontEnd(Stateful, ABC):
     @abstractmethod
     def push(self, block: Floats) -> Observation:
         """Take the next BLOCK_SAMPLES of mono audio."""
+
+    def push_last(self, block: Floats) -> Observation:
+        """Take the last block of a whole recording, after which nothing can be put off."""
+        return self.push(block)
 
     @classmethod
     def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:

@@ -24,6 +24,10 @@ class Model(ABC):
     @abstractmethod
     def front_end(self, detector: str) -> FrontEnd: ...
 
+    def for_recordings(self) -> "Model":
+        """Return the model to hear whole recordings with. Its front end may wait as long as it likes."""
+        return self
+
     @property
     def identity(self) -> str:
         """The fingerprint of the embedding that says who is who. Voices and tuning files carry it."""

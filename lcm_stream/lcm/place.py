@@ -10,7 +10,7 @@ from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import to_segments
 from lcm_stream.base.state import Stateful
 from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.front_end import Observation
+from lcm_stream.lcm.front_end import FURTHEST_REACH, Observation
 from lcm_stream.lcm.loop import Lcm, Scorer
 from lcm_stream.lcm.tuning import Estimation, Tuning
 
@@ -40,9 +40,12 @@ class PlaceColumns(Stateful):
         """Return a block's observation with its `place`, and that of the earlier segments which it reaches back to."""
         rows = observation.statistics
         unheard = np.zeros((max(0, len(rows) - len(self._recent) - len(place)), PLACE_WIDTH), np.float32)
-        self._recent = np.concatenate([unheard, self._recent, place])[-len(rows) :]
+        self._recent = np.concatenate([unheard, self._recent, place])[-FURTHEST_REACH:]
         seconds = rows[:, -1:]
-        return replace(observation, statistics=np.concatenate([rows[:, :-1], self._recent * seconds, seconds], axis=1))
+        return replace(
+            observation,
+            statistics=np.concatenate([rows[:, :-1], self._recent[-len(rows) :] * seconds, seconds], axis=1),
+        )
 
 
 def without_place(statistics: Floats) -> Floats:

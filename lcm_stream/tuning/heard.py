@@ -3,7 +3,6 @@
 import hashlib
 import io
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,7 @@ from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
-from lcm_stream.base.clock import BLOCKS_AT_ONCE
-from lcm_stream.engine.offline.recording import blocks_of
+from lcm_stream.engine.offline.recording import blocks_of, in_runs
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.reading import open_audio
 from lcm_stream.lcm.context import Context
@@ -23,7 +21,7 @@ from lcm_stream.lcm.front_end import Observation, observe
 from lcm_stream.lcm.model import Model
 from lcm_stream.lcm.tuning import Estimation
 
-_VERSION = 1  # Raise it when a front end comes to give something else for the same model and audio.
+_VERSION = 2  # Raise it when a front end comes to give something else for the same model and audio.
 
 
 @dataclass
@@ -53,24 +51,27 @@ def cached_hearing(audio: Path, model: Model) -> Path:
     path = cache_folder() / f"heard-{_VERSION}" / model.fingerprint / f"{digest}.npz"
     if not path.exists():
         front_end, meter = model.front_end("model"), SoundMeter()
-        blocks: list[dict[str, Any]] = []
+        observations: list[Observation] = []
+        sounds: list[Floats] = []
         with open_audio(audio) as source:
             cutter = BlockCutter(source.sample_rate)
-            unheard = blocks_of(source.chunks, cutter)
-            while run := [(front_end, block) for block in islice(unheard, BLOCKS_AT_ONCE)]:
-                found = zip(observe(run), run, strict=True)
-                blocks += [vars(observation) | {"sounds": meter.push(block)} for observation, (_, block) in found]
-        if not blocks:
+            for run, is_last in in_runs(blocks_of(source.chunks, cutter)):
+                observations += map(front_end.push_last, run) if is_last else observe([(front_end, b) for b in run])
+                sounds += map(meter.push, run)
+        if not observations:
             raise LcmStreamError(f"{audio} holds no audio")
-        arrays = {name: [block[name] for block in blocks] for name, value in blocks[0].items() if value is not None}
-        np.savez(content := io.BytesIO(), allow_pickle=False, duration=cutter.seconds, **arrays)
+        arrays: dict[str, Any] = {"sounds": sounds, "duration": cutter.seconds}
+        for name in [name for name, value in vars(observations[0]).items() if value is not None]:
+            parts = [getattr(observation, name) for observation in observations]
+            arrays |= {name: np.concatenate(parts), f"{name}_ends": np.cumsum(list(map(len, parts)))}
+        np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
         write_file(path, content.getvalue(), private=True)
     return path
 
 
 def read_heard(path: Path) -> Heard:
     with np.load(path) as file:
-        arrays = dict(file)
-    sounds, duration = arrays.pop("sounds"), float(arrays.pop("duration"))
-    blocks = zip(*arrays.values(), strict=True)
-    return Heard([Observation(**dict(zip(arrays, block, strict=True))) for block in blocks], sounds, duration)
+        parts = {name: np.split(file[name], file[f"{name}_ends"][:-1]) for name in file if f"{name}_ends" in file}
+        sounds, duration = file["sounds"], float(file["duration"])
+    blocks = zip(*parts.values(), strict=True)
+    return Heard([Observation(**dict(zip(parts, block, strict=True))) for block in blocks], sounds, duration)

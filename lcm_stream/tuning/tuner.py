@@ -167,7 +167,8 @@ class Tuner:
 
     def _measure(self, stage: str, measure: tasks.Measure, tunings: list[list[Tuning]]) -> list[list[Any]]:
         """Return the measure for each recording with each of its tunings."""
-        work = [tasks.Task(measure, *parts) for parts in zip(self._heard, self._references, tunings, strict=True)]
+        heard = [whole if stage == "hindsight" else streamed for streamed, whole in self._heard]
+        work = [tasks.Task(measure, *parts) for parts in zip(heard, self._references, tunings, strict=True)]
         return list(self._map(stage, tasks.perform, work))
 
     def _map(self, stage: str, function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
@@ -177,8 +178,10 @@ class Tuner:
             yield result
 
 
-def _hear(model: ModelChoice, audio: Path) -> Path:
-    return cached_hearing(audio, load_model(model))
+def _hear(model: ModelChoice, audio: Path) -> tuple[Path, Path]:
+    """Return the files that hold the audio as a stream hears it, and as a whole recording."""
+    loaded = load_model(model)
+    return cached_hearing(audio, loaded), cached_hearing(audio, loaded.for_recordings())
 
 
 def _groups(references: list[Reference]) -> list[str]:

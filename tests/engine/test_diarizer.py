@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, Timeline
 from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.engine.stream.history import pack_turns, unpack_turns
+from lcm_stream.lcm.decoding import FrameTurn
 from lcm_stream.models.loading import load_model
 from tests.support.audio import (
     RATE,
@@ -168,7 +170,7 @@ def test_a_speaker_keeps_their_label_across_twelve_minutes():
         assert sum(turn.end - turn.start for turn in turns) > 0.98 * events[-1].heard
 
 
-def test_nothing_in_the_state_grows_but_one_row_for_each_revised_turn():
+def test_nothing_in_the_state_grows_but_a_few_bytes_for_each_revised_turn():
     diarizer, sizes = Diarizer(), []
     for _ in range(40):
         diarizer.push(conversation())
@@ -176,15 +178,20 @@ def test_nothing_in_the_state_grows_but_one_row_for_each_revised_turn():
         del state["cutter"]["_ring"]  # Up to a block of samples that wait.
         schedule = state["lanes"]["lanes"][0]["schedule"]
         history, context = schedule.pop("_settled"), schedule["tracker"]["context"]
-        sizes.append(len(pack_state(state)) - 4 * context["length"] * (129 + 57 + 3))
+        sizes.append(len(pack_state(state)) - 4 * context["length"] * (load_model().width + 57 + 3))
         assert context["length"] <= 2400
-        assert len(history) <= 1.3 * len(REFERENCE) * context["first"] / 4 / (len(conversation()) / RATE)
-    assert len(history) > 100
+        assert len(history) <= 12 * len(REFERENCE) * context["first"] / 4 / (len(conversation()) / RATE)
+    assert len(list(unpack_turns(history))) > 100
     assert max(sizes[20:]) - max(sizes[:20]) < 100
 
 
+def test_settled_turns_come_back_as_they_were():
+    turns = [FrameTurn(2**33 + 40 * n, 2**33 + 40 * n + n % 70 + 1, n % 5, n / 1000) for n in range(1000)]
+    assert list(unpack_turns(pack_turns(turns[:7]) + pack_turns([]) + pack_turns(turns[7:]))) == turns
+
+
 def test_the_revised_timeline_undoes_a_false_speaker():
-    eager = {"version": 1, "model": load_model().identity, "constants": {"counting": {"newcomer": -5, "hindsight": 7}}}
+    eager = {"version": 1, "model": load_model().identity, "constants": {"counting": {"newcomer": -8, "hindsight": 10}}}
     events = run(conversation(), settings=Settings(tuning=eager))
     assert len(speakers_in(turns_of(events))) > 3 == len(speakers_in(turns_of(events, "revised")))
 

@@ -3,6 +3,7 @@
 import io
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,9 +12,11 @@ import numpy as np
 import pytest
 
 from lcm_stream import LcmStreamError
+from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.neural import cache, install
 from lcm_stream.models.neural.graph import Graph
+from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.torch_file import read_tensors
 from tests.support.audio import RATE, conversation, der, run, speakers_in, turns_of, voice
 from tests.support.processes import cli, refused
@@ -33,6 +36,42 @@ def test_two_people_are_labelled_at_once(neural):
         run(np.concatenate([second[: 6 * RATE], first[: 7 * RATE], together, second[9 * RATE :]]), model=neural)
     )
     assert len(speakers_in(turn for turn in turns if turn.start < 14.5 < turn.end)) == len(speakers_in(turns)) == 2
+
+
+def networks_heard(samples, whole, monkeypatch):
+    """Return the seconds that segmentation was given, and the observations."""
+    seconds, segment = [], Networks.segment
+    monkeypatch.setattr(Networks, "segment", lambda self, x: seconds.append(len(x) / RATE) or segment(self, x))
+    front_end = (load_model("neural").for_recordings() if whole else load_model("neural")).front_end("model")
+    *blocks, last = samples[: len(samples) // BLOCK_SAMPLES * BLOCK_SAMPLES].reshape(-1, BLOCK_SAMPLES)
+    return seconds, [*map(front_end.push, blocks), front_end.push_last(last)]
+
+
+def test_the_networks_rest_in_silence_and_in_a_steady_turn_and_wake_at_a_new_voice(neural, monkeypatch):
+    samples = np.concatenate([np.zeros(5 * RATE, np.float32), voice("slt")[: 12 * RATE], voice("rms")[: 3 * RATE]])
+    runs = [n / 2 for n, each in enumerate(networks_heard(samples, False, monkeypatch)[1], 1) if len(each.change) > 3]
+    assert 5 < runs[0] <= 6
+    assert sum(7 < time <= 17 for time in runs) <= 5
+    assert any(17 < time <= 18 for time in runs)
+    assert np.diff(runs).max() <= 3.5
+
+
+def test_a_whole_recording_is_heard_about_once_and_to_its_end(neural, monkeypatch):
+    seconds, observations = networks_heard(conversation()[: 28 * RATE], True, monkeypatch)
+    assert 28 <= sum(seconds) < 40
+    last = observations[-1].statistics[-8:].sum(axis=0)
+    assert np.linalg.norm(last[:192]) > 0.5 * last[-1] > 0
+
+
+def test_an_embedder_in_32_bits_is_still_ready_and_the_list_says_how_to_replace_it(neural, tmp_path):
+    folder = shutil.copytree(cache.neural_folder(), tmp_path / cache.neural_folder().name)
+    graph = Graph()
+    graph.op("MatMul", graph.op("ReduceMax", "x", axes=[1], keepdims=0), np.ones((80, 50_000)), output="embs")
+    (folder / cache.EMBEDDER).write_bytes(graph.serialize({"x": ["B", "T", 80]}, {"embs": ["B", 50_000]}))
+    listed = cli("models", "list", env=os.environ | {"LCM_STREAM_CACHE": str(tmp_path)}).stdout
+    assert "neural   ready" in listed
+    assert "to make it faster" in listed
+    assert "to make it faster" not in cli("models", "list").stdout
 
 
 def test_keeps_the_licences_and_never_imports_torch(neural):

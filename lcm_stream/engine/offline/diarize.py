@@ -105,7 +105,8 @@ class OfflineSystem:
         self._settings, self._init = settings, init
         model, method = load_model(model), settings.method
         self._baseline = Baseline(method, model) if method and method in BASELINE_METHODS else None
-        self.voices, self.model = load_voices(voices, model)
+        self.voices, model = load_voices(voices, model)
+        self.model = model.for_recordings()
         self.tuning = self.model.tuning_for(settings, whole_recording=True)
         if self._baseline:
             self.tuning = self._baseline.classical(self.tuning, settings)

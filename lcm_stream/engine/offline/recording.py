@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,8 @@ from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
 from lcm_stream.lcm.tuning import Tuning
 
 _SPOOLED_IN_MEMORY = 8 << 20
+
+_Block = TypeVar("_Block")
 
 
 @dataclass
@@ -93,18 +96,29 @@ def hear(
 ) -> tuple[list[HeardSignal], LevelMeter]:
     signals: list[HeardSignal] = []
     front_ends, meter = [], LevelMeter()
-    while run := list(islice(blocks, BLOCKS_AT_ONCE)):
+    for run, is_last in in_runs(blocks):
         for index in range(len(signals), len(run[0].signals)):
             rows = RowFormat(run[0].layout, tuning, width)
             channel = index + 1 if run[0].layout == "separate" else None
             signals.append(HeardSignal(rows, Context(rows.tuning.estimation, rows.width), channel))
             front_ends.append(front_end())
-        found = iter(observe([pair for routed in run for pair in zip(front_ends, routed.signals, strict=True)]))
+        work = [pair for routed in run for pair in zip(front_ends, routed.signals, strict=True)]
+        found = iter([each.push_last(samples) for each, samples in work] if is_last else observe(work))
         for routed in run:
             meter.push(routed.whole)
             for signal, samples in zip(signals, routed.signals, strict=True):
                 signal.add(next(found), samples, routed.place)
     return signals, meter
+
+
+def in_runs(blocks: Iterator[_Block]) -> Iterator[tuple[list[_Block], bool]]:
+    """Yield runs of blocks to hear together, and whether each is the last. The last block has a run to itself."""
+    waiting = list(islice(blocks, 1))
+    while more := list(islice(blocks, BLOCKS_AT_ONCE)):
+        yield waiting + more[:-1], False
+        waiting = more[-1:]
+    if waiting:
+        yield waiting, True
 
 
 def _cut(chunks: Iterable[ArrayLike], cutter: BlockCutter) -> Iterator[Floats]:

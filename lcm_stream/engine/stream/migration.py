@@ -8,7 +8,9 @@ from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.mixing import polarities
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.clock import SEGMENT_FRAMES
+from lcm_stream.engine.stream.history import pack_turns
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.lcm.decoding import FrameTurn
 
 CHECKPOINT_VERSION = 3
 
@@ -37,11 +39,25 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"version": 2}
 
 
+def _with_pace(front_end: dict[str, Any]) -> dict[str, Any]:
+    """The neural model once ran its networks at every block, and took no overlap from the i-vectors' front end."""
+    if "_networks" not in front_end:
+        return front_end
+    listener, speech = front_end["_networks"], front_end["_speech"]
+    return front_end | {
+        "_listener": listener,
+        "_pace": {"_doubt": 1.0, "_waited": 0, "_voice": np.zeros_like(front_end["_statistics"][0, :-1])},
+        "_activity": np.column_stack([speech, np.zeros_like(speech)]),
+        "_earlier_embedding": np.zeros_like(listener["_sums"][0, :-1]),
+    }
+
+
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     """Version 2 always mixed the channels, did so before it resampled them, and had one of each part."""
     cutter, schedule = state["cutter"], state["schedule"]
     covariance, context = cutter.pop("_covariance"), schedule["tracker"]["context"]
     cutter["_past"] = np.outer(polarities(covariance), cutter["_past"])
+    schedule["_settled"] = pack_turns([FrameTurn(*turn) for turn in schedule["_settled"].tolist()])
     router = Router("mix").get_state() | {"channels": len(covariance), "_mixer": {"_covariance": covariance}}
     lanes = {
         "layout": "mix",
@@ -52,5 +68,9 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
         "_history": [],
         "_unplaced": [],
     }
-    parts = {"router": router, "front_ends": {"layout": "mix", "each": [state["front_end"]]}, "lanes": lanes}
+    parts = {
+        "router": router,
+        "front_ends": {"layout": "mix", "each": [_with_pace(state["front_end"])]},
+        "lanes": lanes,
+    }
     return state | parts | {"version": 3, "settings": state["settings"] | {"layout": "mix"}}

@@ -8,6 +8,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES, to_segments
 from lcm_stream.base.state import Stateful
 from lcm_stream.engine.stream.counting import SpeakerCounter
+from lcm_stream.engine.stream.history import pack_turns, unpack_turns
 from lcm_stream.engine.stream.tracker import Tracker
 from lcm_stream.lcm.decoding import FrameTurn, TurnDecoder, first_row_needed
 from lcm_stream.lcm.front_end import Observation
@@ -45,7 +46,7 @@ class Schedule(Stateful):
             for seconds in (settings.latency, settings.final_latency)
         )
         self._labelled = self._final = 0
-        self._settled: Floats = np.zeros((0, 4))  # The revised turns of what the context has let go.
+        self._settled = b""  # The revised turns of what the context has let go, packed.
 
     def step(self, observation: Observation, sound: Floats) -> None:
         """Take a block, and bring the speakers and their posteriors up to date."""
@@ -60,9 +61,10 @@ class Schedule(Stateful):
             return
 
         # In silence there is nothing new to learn, once the last words have had their look-ahead.
-        is_speech = sum(context.statistics[-2 * BLOCK_SEGMENTS :, -1].tolist()) > 0.05
+        renewed = max(len(observation.statistics), 2 * BLOCK_SEGMENTS)
+        is_speech = sum(context.statistics[-renewed:, -1].tolist()) > 0.05
         heard = context.first + context.length
-        if is_speech and heard % _LONGEST_SKIP and self._turn_goes_on():
+        if is_speech and renewed == 2 * BLOCK_SEGMENTS and heard % _LONGEST_SKIP and self._turn_goes_on():
             tracker.recount(earlier_too=False)
         elif is_speech:
             tracker.estimate(tracker.recent)
@@ -91,7 +93,7 @@ class Schedule(Stateful):
         while self._counter.merge_with_hindsight():
             self.tracker.estimate(0)
         speakers.confirmed = [True] * len(speakers)
-        settled = [FrameTurn(int(a), int(b), speakers.current(int(who)), p) for a, b, who, p in self._settled.tolist()]
+        settled = [FrameTurn(a, b, speakers.current(who), p) for a, b, who, p in unpack_turns(self._settled)]
         return settled + self._confirmed_turns(self.tracker.context.first * SEGMENT_FRAMES, end)
 
     def _turn_goes_on(self) -> bool:
@@ -120,7 +122,7 @@ class Schedule(Stateful):
         self._review(0)
         start = self.tracker.context.first * SEGMENT_FRAMES
         turns = self._confirmed_turns(start, start + _SETTLED_AT_ONCE * SEGMENT_FRAMES)
-        self._settled = np.concatenate([self._settled, np.reshape(turns, (-1, 4))])
+        self._settled += pack_turns(turns)
         self.tracker.let_go(_SETTLED_AT_ONCE)
 
     def _advance(self, labelled: int, final: int, ongoing: bool) -> list[DueLabels]:

@@ -1,120 +1,88 @@
-"""Segmentation finds up to three local speakers in the last seconds; each one's own frames are embedded."""
+"""The networks, with the default model's i-vectors and voice activity detection beside them.
 
-from collections.abc import Callable
+An embedding spans a second and comes late, while an i-vector places a change within a segment. The i-vectors' own
+detector hears distant speech that segmentation misses, and speaks for the audio that the networks have yet to hear.
+"""
+
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from lcm_stream.audio.blocks import DELAY
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, FRAMES_PER_SECOND, SEGMENT_FRAMES, SEGMENT_SECONDS
-from lcm_stream.lcm.front_end import FrontEnd, Observation
-from lcm_stream.models.features.spectrum import OVERHANG
-from lcm_stream.models.neural.filterbank import log_filterbanks
+from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
+from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
+from lcm_stream.models.neural.listener import Listener, shifted
+from lcm_stream.models.neural.pace import Pace
 
-WINDOW_SEGMENTS = 20
-WINDOW_FRAMES = WINDOW_SEGMENTS * SEGMENT_FRAMES
-_EMBEDDED_FRAMES = 200
-_LEAST_FRAMES = 25
-_LEAST_SAMPLES = 300 * FRAME_SAMPLES
-_HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
-_SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
-# A window's say in a frame: little at its edges, where the network lacks context.
-_TRUST = np.minimum(np.minimum(np.arange(WINDOW_FRAMES) + 1, np.arange(WINDOW_FRAMES, 0, -1)) / 150, 1).astype(
-    np.float32
-)
-
-Network = Callable[[Floats], Floats]
+_DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
+_DETECTOR_VOTE = 0.1  # Where one window's vote weighs up to 1.
+# Until the networks hear a segment, it has this much of the last embedding: a voice, but no say in who is given it.
+_FAINT = 0.01
 
 
 class NeuralFrontEnd(FrontEnd):
-    STATE = ("_samples", "_level", "_heard", "_votes", "_changes", "_sums")
+    """An observation reaches back over the whole window when the networks have just run."""
 
-    def __init__(self, segment: Network, embed: Network, dimensions: int) -> None:
-        self._segment, self._embed = segment, embed
-        self._samples: Floats = np.zeros(OVERHANG + WINDOW_FRAMES * FRAME_SAMPLES, np.float32)
-        self._level = 1e-20
-        self._heard = 0  # Segments, up to a whole window.
-        # Weighted sums over the windows, each with its total weight in the last column.
-        self._votes: Floats = np.zeros((WINDOW_FRAMES, 3), np.float32)
-        self._changes: Floats = np.zeros((WINDOW_SEGMENTS, 2), np.float32)
-        self._sums: Floats = np.zeros((WINDOW_SEGMENTS, dimensions + 1), np.float32)
+    STATE = ("_listener", "_pace", "_ivectors", "_statistics", "_activity", "_earlier_embedding")
+
+    def __init__(self, listener: Listener, pace: Pace, ivectors: FrontEnd, ivector_width: int, weight: float) -> None:
+        self._listener, self._pace, self._ivectors, self._weight = listener, pace, ivectors, weight
+        # What the i-vectors' front end has said of the window: its rows, and the chances of speech and of overlap.
+        self._statistics: Floats = np.zeros((pace.reach.window, ivector_width), np.float32)
+        self._activity: Floats = np.zeros((pace.reach.window * SEGMENT_FRAMES, 2), np.float32)
+        self._earlier_embedding = listener.embeddings[0]  # The last one before the window.
 
     def push(self, block: Floats) -> Observation:
-        self._advance(block)
-        classes = self._classify()
-        local = classes @ _SPEAKERS_OF_CLASS
-        by_segment = local.reshape(WINDOW_SEGMENTS, SEGMENT_FRAMES, -1).mean(axis=1)
-        overlap = classes[:, 4:].sum(axis=1)
-        self._votes += _TRUST[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(WINDOW_FRAMES)])
-        self._vote_on_changes(by_segment)
-        for speaker in self._worth_embedding(by_segment):
-            self._add_embedding(local[:, speaker], overlap, by_segment[:, speaker])
+        return self._hear(block, self._ivectors.push(block))
 
-        speech, overlap = (self._votes[:, :2] / self._votes[:, 2:]).T
-        change = self._changes[:, 0] / np.maximum(self._changes[:, 1], 1e-6)
-        seconds = speech.reshape(WINDOW_SEGMENTS, -1).sum(axis=1, keepdims=True) / FRAMES_PER_SECOND
-        return Observation(
-            np.hstack([self._embeddings(change), np.ones_like(seconds)]) * seconds, speech, overlap, change
-        )
+    def push_last(self, block: Floats) -> Observation:
+        return self._hear(block, self._ivectors.push(block), is_last=True)
 
-    def _embeddings(self, change: Floats) -> Floats:
-        """A segment that has none yet carries on the last one's, as far as its speaker is likely the same."""
-        vectors = self._sums[:, :-1] / (np.linalg.norm(self._sums[:, :-1], axis=1, keepdims=True) + 1e-9)
-        for segment in np.flatnonzero(self._sums[1:, -1] < 1e-6) + 1:
-            vectors[segment] = vectors[segment - 1] * (1 - change[segment])
-        return vectors
+    @classmethod
+    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
+        found = observe([(front_end._ivectors, block) for front_end, block in work])
+        return [front_end._hear(block, latest) for (front_end, block), latest in zip(work, found, strict=True)]
 
-    def _advance(self, block: Floats) -> None:
-        self._samples = np.concatenate([self._samples[len(block) :], block])
-        self._level = max(float(block.std()), 0.995 * self._level, 1e-20)
-        self._heard = min(self._heard + BLOCK_SEGMENTS, WINDOW_SEGMENTS)
-        self._votes = shifted(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
-        self._changes, self._sums = shifted(self._changes, BLOCK_SEGMENTS), shifted(self._sums, BLOCK_SEGMENTS)
+    def _hear(self, block: Floats, latest: Observation, is_last: bool = False) -> Observation:
+        self._statistics = shifted(self._statistics, BLOCK_SEGMENTS)
+        self._statistics[-len(latest.statistics) :] = latest.statistics
+        self._activity = shifted(self._activity, BLOCK_FRAMES)
+        self._activity[-len(latest.speech) :, 0] = latest.speech
+        if latest.overlap is not None:
+            self._activity[-len(latest.overlap) :, 1] = latest.overlap
+        self._listener.advance(block)
+        if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
+            self._listener.listen()
+        return self._fused(len(self._statistics) if is_due else len(latest.speech) // SEGMENT_FRAMES, latest)
 
-    def _classify(self) -> Floats:
-        """The chance of each set of local speakers, on the engine's frames."""
-        frames = self._heard * SEGMENT_FRAMES
-        window = self._samples[-frames * FRAME_SAMPLES :]
-        classes = np.zeros((WINDOW_FRAMES, len(_SPEAKERS_OF_CLASS)), np.float32)
-        classes[:, 0] = 1
-        if window.any():
-            # In a very short window the network takes noise for speech, so a stream's start is mirrored.
-            lead = max(0, _LEAST_SAMPLES - len(window))
-            window = np.pad(window[DELAY:], (lead + DELAY, 0), "reflect") if lead else window
-            found = self._segment((window - window.mean()) * (0.1 / self._level))
-            centres = (np.arange(frames) + 0.5) * FRAME_SAMPLES + DELAY + lead
-            classes[-frames:] = found.take(np.round((centres - _FIRST_CENTRE) / _HOP).astype(int), 0, mode="clip")
-        return classes
+    def _fused(self, rows: int, latest: Observation) -> Observation:
+        """Return the observation of the last so many segments."""
+        for_speech, for_overlap, weight = self._listener.votes[-rows * SEGMENT_FRAMES :].T
+        own_speech, own_overlap = self._activity[-rows * SEGMENT_FRAMES :].T
+        # Two detectors together give higher chances than one, and the root makes up for that.
+        speech = for_speech + _DETECTOR_SAY * own_speech * (weight - for_speech) + _DETECTOR_VOTE * np.sqrt(own_speech)
+        overlap, total = for_overlap + _DETECTOR_VOTE * own_overlap, weight + _DETECTOR_VOTE
 
-    def _vote_on_changes(self, by_segment: Floats) -> None:
-        amounts = by_segment.sum(axis=1)
-        spoken = np.flatnonzero(amounts > 0.25)
-        shares = by_segment[spoken] / amounts[spoken, None]
-        changes = np.zeros(WINDOW_SEGMENTS, np.float32)
-        changes[spoken[:1]] = 0.5  # The previous speaker is outside the window.
-        changes[spoken[1:]] = 1 - np.vecdot(shares[1:], shares[:-1])
-        trust = _TRUST[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES] * np.linspace(0, 1, WINDOW_SEGMENTS) ** 2
-        self._changes += trust[:, None] * np.column_stack([changes, np.ones(WINDOW_SEGMENTS)])
+        own, changes = self._statistics[-rows:], self._listener.changes
+        voted = np.add.reduce((for_speech / (weight + 1e-6)).reshape(rows, -1), axis=1, keepdims=True)
+        seconds = np.maximum(voted / FRAMES_PER_SECOND, own[:, -1:])
+        ivectors = own[:, :-1] * (self._weight / np.maximum(own[:, -1:], 0.1))
+        statistics = np.concatenate([self._embeddings(changes)[-rows:], ivectors, np.ones_like(seconds)], axis=1)
+        return Observation(statistics * seconds, speech / total, overlap / total, changes[-rows:], latest.speech)
 
-    def _worth_embedding(self, by_segment: Floats) -> list[int]:
-        """Embedding is the dearest step: done at once when a turn starts or ends, and each second inside one."""
-        embedded = self._sums[:, -1] > 0.05
-        waiting = SEGMENT_SECONDS * (~embedded @ by_segment)
-        established = SEGMENT_SECONDS * (embedded @ by_segment) > 1.2
-        carries_on = established & (by_segment[-2 * BLOCK_SEGMENTS :].mean(axis=0) > 0.6) & (by_segment[-1] > 0.5)
-        return np.flatnonzero(waiting > np.where(carries_on, 0.7, 0.15)).tolist()
-
-    def _add_embedding(self, activity: Floats, overlap: Floats, by_segment: Floats) -> None:
-        alone = np.flatnonzero((activity > 0.5) & (overlap < 0.5))[-_EMBEDDED_FRAMES:]
-        frames = alone if len(alone) >= _LEAST_FRAMES else np.flatnonzero(activity > 0.4)[-_EMBEDDED_FRAMES:]
-        if len(frames) < _LEAST_FRAMES // 2:
-            return
-        features = log_filterbanks(self._samples[frames[0] * FRAME_SAMPLES :] / self._level)[frames - frames[0]]
-        embedding = self._embed(features - features.mean(axis=0))
-        weights = by_segment * max(len(alone), _LEAST_FRAMES) / FRAMES_PER_SECOND
-        weights[: frames[0] // SEGMENT_FRAMES] = 0
-        self._sums += np.outer(weights, np.append(embedding / (np.linalg.norm(embedding) + 1e-12), 1))
-
-
-def shifted(rows: Floats, count: int) -> Floats:
-    return np.concatenate([rows[count:], np.zeros_like(rows[:count])])
+    def _embeddings(self, changes: Floats) -> Floats:
+        """Return each segment's. One that has none carries on the last, as far as its speaker is likely the same."""
+        vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings])
+        staying = (1 - changes) * (self._listener.votes[::SEGMENT_FRAMES, 2] > 0)
+        sources, strengths = [0], [0.0]
+        for row, (is_embedded, stays) in enumerate(
+            zip(vectors[1:].any(axis=1).tolist(), staying.tolist(), strict=True), 1
+        ):
+            sources.append(row if is_embedded else sources[-1])
+            strengths.append(1.0 if is_embedded else max(strengths[-1] * stays, _FAINT))
+        if sources[BLOCK_SEGMENTS]:
+            self._earlier_embedding = vectors[sources[BLOCK_SEGMENTS]]
+        if not vectors[0].any():  # A stream's first speech must not seem to be someone else's for want of one.
+            vectors[0] = np.add.reduce(vectors) / len(vectors) + _FAINT
+        return vectors[sources[1:]] * np.array(strengths[1:], np.float32)[:, None]

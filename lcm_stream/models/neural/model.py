@@ -4,8 +4,9 @@ from lcm_stream.lcm.front_end import FrontEnd
 from lcm_stream.lcm.model import Model
 from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
-from lcm_stream.models.neural.fusion import FusedFrontEnd
+from lcm_stream.models.neural.listener import Listener
 from lcm_stream.models.neural.networks import Networks
+from lcm_stream.models.neural.pace import RecordingPace, StreamPace
 from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
 _IVECTOR_WEIGHT = 1.25
@@ -15,9 +16,12 @@ _THRESHOLD_WITHOUT_COHORT = 0.65
 class NeuralModel(Model):
     """The embedder alone says who is who. The `ivectors` only help to place the boundaries between turns."""
 
-    def __init__(self, networks: Networks, ivectors: Model, weight: float = _IVECTOR_WEIGHT) -> None:
+    def __init__(
+        self, networks: Networks, ivectors: Model, weight: float = _IVECTOR_WEIGHT, whole: bool = False
+    ) -> None:
         self._networks, self._ivectors, self._weight = networks, ivectors, weight
-        self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}"
+        self._whole = whole
+        self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}{'+whole' * whole}"
         self.width = networks.dimensions + ivectors.width
         self.tuning = shipped_tuning("neural").with_constants({"calibration": {"dimensions": networks.dimensions}})
         columns = slice(networks.dimensions)
@@ -28,6 +32,11 @@ class NeuralModel(Model):
         """Return the same networks with other i-vectors."""
         return NeuralModel(self._networks, ivectors, weight)
 
+    def for_recordings(self) -> Model:
+        return NeuralModel(self._networks, self._ivectors, self._weight, whole=True)
+
     def front_end(self, detector: str) -> FrontEnd:
-        networks = NeuralFrontEnd(self._networks.segment, self._networks.embed, self._networks.dimensions)
-        return FusedFrontEnd(networks, self._ivectors.front_end(detector), self._ivectors.width, self._weight)
+        networks, ivectors = self._networks, self._ivectors
+        pace = RecordingPace() if self._whole else StreamPace(ivectors.width)
+        listener = Listener(networks.segment, networks.embed, networks.dimensions, pace.reach)
+        return NeuralFrontEnd(listener, pace, ivectors.front_end(detector), ivectors.width, self._weight)

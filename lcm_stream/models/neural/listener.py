@@ -1,0 +1,135 @@
+"""Segmentation finds up to three local speakers in the last seconds, and each one's own frames are embedded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcm_stream.audio.blocks import DELAY
+from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, SEGMENT_FRAMES, SEGMENT_SECONDS
+from lcm_stream.base.state import Stateful
+from lcm_stream.models.features.spectrum import OVERHANG, WINDOW_SAMPLES
+from lcm_stream.models.neural.filterbank import log_filterbanks
+
+_LEAST_FRAMES = 25
+_LEAST_SAMPLES = 300 * FRAME_SAMPLES
+_HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
+_SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
+_EDGE_FRAMES = 150  # So near a window's edge, the network lacks context, and has less of a say.
+_LEAST_WAITING = 0.15  # Seconds of a speaker's speech that are worth embedding.
+_SETTLED_WEIGHT = 0.2  # A segment whose embeddings weigh less, as at a window's edge, is embedded again.
+
+Network = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Reach:
+    window: int  # Segments that segmentation hears at once.
+    # Frames that the embedder hears at once. Segmentation often takes two like voices for one, so longer is not better.
+    stretch: int
+
+
+class Listener(Stateful):
+    """Keeps the last window of audio, and what the networks have made of it whenever they were run."""
+
+    STATE = ("_samples", "_level", "_heard", "_votes", "_changes", "_sums")
+
+    def __init__(self, segment: Network, embed: Network, dimensions: int, reach: Reach) -> None:
+        self._segment, self._embed, self._reach = segment, embed, reach
+        frames = reach.window * SEGMENT_FRAMES
+        from_edge = np.minimum(np.arange(frames) + 1, np.arange(frames, 0, -1))
+        self._say = np.minimum(from_edge / _EDGE_FRAMES, 1).astype(np.float32)
+        self._samples: Floats = np.zeros(OVERHANG + frames * FRAME_SAMPLES, np.float32)
+        self._level = 1e-20
+        self._heard = 0  # Segments, up to a whole window.
+        # Weighted sums over the windows, each with its total weight in the last column.
+        self._votes: Floats = np.zeros((frames, 3), np.float32)
+        self._changes: Floats = np.zeros((reach.window, 2), np.float32)
+        self._sums: Floats = np.zeros((reach.window, dimensions + 1), np.float32)
+
+    @property
+    def votes(self) -> Floats:
+        """For each frame, the weighted sums of its chances of speech and of overlap, and their weight: (frame, 3)."""
+        return self._votes
+
+    @property
+    def changes(self) -> Floats:
+        """The chance of each segment that its speaker is not the previous one."""
+        return self._changes[:, 0] / np.maximum(self._changes[:, 1], 1e-6)
+
+    @property
+    def embeddings(self) -> Floats:
+        """A unit vector for each segment, or zeros if it has not been embedded."""
+        vectors = self._sums[:, :-1]
+        return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-18)[:, None]
+
+    def advance(self, block: Floats) -> None:
+        self._samples = np.concatenate([self._samples[len(block) :], block])
+        self._level = max(float(block.std()), 0.995 * self._level, 1e-20)
+        self._heard = min(self._heard + BLOCK_SEGMENTS, self._reach.window)
+        self._votes = shifted(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
+        self._changes, self._sums = shifted(self._changes, BLOCK_SEGMENTS), shifted(self._sums, BLOCK_SEGMENTS)
+
+    def listen(self) -> None:
+        """Run the networks on the window."""
+        classes = self._classify()
+        local = classes @ _SPEAKERS_OF_CLASS
+        by_segment = local.reshape(-1, SEGMENT_FRAMES, local.shape[1]).mean(axis=1)
+        overlap = classes[:, 4:].sum(axis=1)
+        self._votes += self._say[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(len(overlap))])
+        self._vote_on_changes(by_segment)
+        for speaker in range(local.shape[1]):
+            self._embed_speaker(local[:, speaker], overlap, by_segment[:, speaker])
+
+    def _classify(self) -> Floats:
+        """Return the chance of each set of local speakers, on the engine's frames."""
+        frames = self._heard * SEGMENT_FRAMES
+        window = self._samples[-frames * FRAME_SAMPLES :]
+        classes = np.zeros((len(self._say), len(_SPEAKERS_OF_CLASS)), np.float32)
+        classes[:, 0] = 1
+        if window.any():
+            # In a very short window the network takes noise for speech, so a stream's start is mirrored.
+            lead = max(0, _LEAST_SAMPLES - len(window))
+            window = np.pad(window[DELAY:], (lead + DELAY, 0), "reflect") if lead else window
+            found = self._segment((window - window.mean()) * (0.1 / self._level))
+            centres = (np.arange(frames) + 0.5) * FRAME_SAMPLES + DELAY + lead
+            classes[-frames:] = found.take(np.round((centres - _FIRST_CENTRE) / _HOP).astype(int), 0, mode="clip")
+        return classes
+
+    def _vote_on_changes(self, by_segment: Floats) -> None:
+        amounts = by_segment.sum(axis=1)
+        spoken = np.flatnonzero(amounts > 0.25)
+        shares = by_segment[spoken] / amounts[spoken, None]
+        changes = np.zeros(len(amounts), np.float32)
+        changes[spoken[:1]] = 0.5  # The previous speaker is outside the window.
+        changes[spoken[1:]] = 1 - np.vecdot(shares[1:], shares[:-1])
+        say = self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES] * np.linspace(0, 1, len(amounts)) ** 2
+        self._changes += say[:, None] * np.column_stack([changes, np.ones(len(amounts))])
+
+    def _embed_speaker(self, activity: Floats, overlap: Floats, by_segment: Floats) -> None:
+        """Embed a local speaker's speech that is waiting, in stretches of about equal length."""
+        waiting = SEGMENT_SECONDS * by_segment * (self._sums[:, -1] < _SETTLED_WEIGHT)
+        alone = np.flatnonzero((activity > 0.5) & (overlap < 0.5))
+        own = alone if len(alone) >= _LEAST_FRAMES else np.flatnonzero(activity > 0.4)
+        if waiting.sum() <= _LEAST_WAITING or len(own) < _LEAST_FRAMES // 2:
+            return
+        length, first = self._reach.stretch, int((waiting > 0.3 * waiting.max()).argmax())
+        unheard = int((own >= first * SEGMENT_FRAMES).sum())
+        parts = np.array_split(own[-max(unheard, length) :], max(1, round(unheard / length + 0.2)))
+        starts = [part[0] // SEGMENT_FRAMES for part in parts]
+        say = by_segment * self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
+        for frames, start, end in zip(parts, [min(first, starts[0]), *starts[1:]], [*starts[1:], None], strict=True):
+            if waiting[start:end].sum() > _LEAST_WAITING / 2:
+                weight = max(len(frames) * (own is alone), _LEAST_FRAMES) / length
+                self._sums[start:end] += np.outer(weight * say[start:end], np.append(self._embedding(frames), 1))
+
+    def _embedding(self, frames: Integers) -> Floats:
+        samples = self._samples[frames[0] * FRAME_SAMPLES : frames[-1] * FRAME_SAMPLES + WINDOW_SAMPLES]
+        features = log_filterbanks(samples / self._level)[frames - frames[0]]
+        embedding = self._embed(features - features.mean(axis=0))
+        return embedding / (np.linalg.norm(embedding) + 1e-12)
+
+
+def shifted(rows: Floats, count: int) -> Floats:
+    return np.concatenate([rows[count:], np.zeros_like(rows[:count])])

@@ -1,0 +1,65 @@
+"""When the networks are run. They cost far more than the i-vectors, so they wait until those are in doubt."""
+
+import numpy as np
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SECONDS, BLOCK_SEGMENTS, SEGMENT_FRAMES, to_segments
+from lcm_stream.base.state import Stateful
+from lcm_stream.lcm.front_end import FURTHEST_REACH
+from lcm_stream.models.neural.listener import Reach
+
+# Doubt adds up to 1, at which the networks are run. These are what a whole block adds to it:
+_SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.16, 0.5  # of speech; of overlap, or of what may or may not be speech;
+_CHANGE_DOUBT, _SAME_VOICE = 2.5, 0.55  # and for each unit that its cosine with the last voice falls below this.
+_DOUBT_IN_A_PAUSE = 0.6  # Less will do when a turn may have ended.
+_LEAST_DOUBT = 0.05
+_LONGEST_WAIT = 7  # Blocks. The window must still cover them all, and their labels not yet be final.
+_VOICE_SEGMENTS = to_segments(2)
+_JUDGED_WITH_HINDSIGHT = slice(-BLOCK_FRAMES - SEGMENT_FRAMES, -SEGMENT_FRAMES)
+
+
+class StreamPace(Stateful):
+    """Soon after a change of voice or an overlap, seldom inside a steady turn, and never in silence."""
+
+    STATE = ("_doubt", "_waited", "_voice")
+    reach = Reach(window=to_segments(5), stretch=100)
+
+    def __init__(self, width: int) -> None:
+        self._doubt, self._waited = 0.0, 0
+        self._voice: Floats = np.zeros(width - 1, np.float32)  # The i-vector of whoever spoke at the last run.
+
+    def is_due(self, rows: Floats, activity: Floats, is_last: bool) -> bool:
+        """Take the window's i-vector statistics, and its chances of speech and of overlap, (frame, 2)."""
+        newest = np.add.reduce(rows[-BLOCK_SEGMENTS - 1 :, :-1])
+        likeness = float(newest @ self._voice) / float((newest @ newest) * (self._voice @ self._voice) + 1e-18) ** 0.5
+        seconds = sum(rows[-BLOCK_SEGMENTS:, -1].tolist())
+        self._doubt += seconds / BLOCK_SECONDS * (_SPEECH_DOUBT + _CHANGE_DOUBT * max(0, _SAME_VOICE - likeness))
+        speech, overlap = activity[_JUDGED_WITH_HINDSIGHT].T
+        self._doubt += _ACTIVITY_DOUBT * float(np.add.reduce(4 * speech * (1 - speech) + overlap)) / BLOCK_FRAMES
+        self._waited += self._doubt > _LEAST_DOUBT
+        if self._waited < _LONGEST_WAIT and self._doubt < (1 if seconds > 0.05 else _DOUBT_IN_A_PAUSE):
+            return False
+        self._voice = 0.05 * self._voice + np.add.reduce(rows[-_VOICE_SEGMENTS:, :-1])
+        self._doubt, self._waited = 0.0, 0
+        return True
+
+
+class RecordingPace(Stateful):
+    """Long windows that hardly overlap, where no label is waited for."""
+
+    STATE = ("_waited",)
+    reach = Reach(window=FURTHEST_REACH, stretch=150)
+    _HOP = to_segments(8.5)
+
+    def __init__(self) -> None:
+        self._waited = 0  # Segments.
+
+    def is_due(self, rows: Floats, activity: Floats, is_last: bool) -> bool:
+        self._waited += BLOCK_SEGMENTS
+        if self._waited < self._HOP and not is_last:
+            return False
+        self._waited = 0
+        return bool(activity[:, 0].max() > _LEAST_DOUBT)
+
+
+Pace = StreamPace | RecordingPace
