@@ -79,7 +79,10 @@ def _delayed_mean(samples: Floats, steering: Steering, length: int) -> Floats:
 def _place(differences: Differences) -> Floats:
     """Return all pairs' differences added into one row a segment, whose distances from other rows they roughly keep."""
     folded = differences.correlations[..., :_FOLDED_LAGS] + differences.correlations[..., _FOLDED_LAGS:]
-    values = np.concatenate([folded, _BALANCE_WEIGHT * differences.balances], axis=2)  # (segment, pair, column)
+    # One microphone may simply be louder than another, so a pair's balance never outweighs its correlation.
+    balances, most = differences.balances, np.vecdot(folded, folded) + 1e-20
+    weights = _BALANCE_WEIGHT * np.sqrt(most / (most + np.vecdot(balances, balances)))
+    values = np.concatenate([folded, balances * weights[..., None]], axis=2)  # (segment, pair, column)
     sources, signs = _scrambling(values.shape[1])
     vectors = np.add.reduce(values.reshape(BLOCK_SEGMENTS, -1).take(sources, axis=1) * signs, axis=1)
     lengths = np.sqrt(np.vecdot(vectors, vectors))[:, None]

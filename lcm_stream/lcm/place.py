@@ -103,9 +103,9 @@ def handovers(statistics: Floats, owners: Integers, totals: Floats) -> Integers:
     sides, seconds = _mean_place(np.add.reduce(statistics[rows, _PLACE.start :], axis=2))  # (change, side, column)
     speakers = owners[changes[:, None] + np.arange(-1, 1)]  # (change, side)
     seats = _mean_place(totals)[0][speakers]
-    # Each side must be three times as near to its own seat as to the other, which someone who walks by is not.
-    off, across = sides - seats, sides - seats[:, ::-1]
-    seated = (3 * np.vecdot(off, off) < np.vecdot(across, across)) & (seconds >= _HANDOVER_SECONDS)
+    # Each side must be less than a quarter of the way to the other seat, which someone who walks between is not.
+    across = seats[:, ::-1] - seats
+    seated = (4 * np.vecdot(sides - seats, across) < np.vecdot(across, across)) & (seconds >= _HANDOVER_SECONDS)
     counts = np.zeros((len(totals), len(totals)), int)
     np.add.at(counts, tuple(speakers[seated.all(axis=1)].T), 1)
     return counts + counts.T
