@@ -32,7 +32,7 @@ from lcm_stream.models.speech.weights import speech_weights
 
 _SEGMENT_STEPS = SEGMENT_FRAMES // STEP_FRAMES
 _SEGMENT_LENGTH = 1.3  # Of a segment's i-vector. Speakers then vary about as much as the PLDA expects.
-_BLOCKS_AT_ONCE = 8  # More would not stay in the processor's cache.
+_BLOCKS_AT_ONCE = 16  # More would not stay in the processor's cache.
 # What is known of a step: the components' posteriors, the bottleneck features, a 1 that counts it, and timbre.
 _STEP_WIDTH = COMPONENTS + FEATURES + 1 + LEARNED_TIMBRE + CEPSTRA
 _EARLY_STEPS = HINDSIGHT_STEPS - FEATURE_LAG

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, product
 
 import numpy as np
 
@@ -33,8 +33,11 @@ class Network:
         """
         for layer in layers:
             weights, biases, zeros = self._parameters[layer.name]
-            taps = _patches(layer, x, memory) if layer.past else x
-            y = taps.reshape(-1, len(biases), len(weights)) @ weights
+            y = (
+                _convolved(layer, x, weights, memory)
+                if layer.past
+                else x.reshape(-1, len(biases), len(weights)) @ weights
+            )
             y += biases
             if not layer.linear:
                 np.maximum(y, zeros, out=y)
@@ -44,21 +47,30 @@ class Network:
         return x.reshape(len(memory), -1, x.shape[-1])
 
 
-def _patches(layer: Layer, x: Floats, memory: Floats) -> Floats:
-    """Return what the kernel covers at each output."""
+def _convolved(layer: Layer, x: Floats, weights: Floats, memory: Floats) -> Floats:
+    """Return the products of the weights with what the kernel covers, (stream * block, output, channel)."""
     streams, past = len(memory), memory[:, _PASTS[layer.name]]
     x = x.reshape(streams, -1)
     values = np.concatenate([past, x, np.zeros((streams, layer.inputs), np.float32)], axis=1)
     past[:] = values[:, x.shape[1] : -layer.inputs]
-    return values.reshape(streams, -1, layer.inputs).take(_members(layer.name, x.shape[1]), axis=1)
+    rows, members = values.reshape(streams, -1, layer.inputs), _members(layer.name, x.shape[1])
+    if layer.bands == 1:
+        return rows.take(members, axis=1).reshape(-1, BLOCK_STEPS, layer.taps) @ weights
+    # Patches of spectra are large, and stay in the processor's cache only a block at a time.
+    y = np.empty((streams * len(members), BLOCK_STEPS * layer.bands // layer.stride[1], layer.outputs), np.float32)
+    for out, (stream, block) in zip(y, product(rows, members), strict=True):
+        np.dot(stream.take(block, axis=0).reshape(len(out), -1), weights, out)
+    return y
 
 
 @cache
 def _members(name: str, size: int) -> Integers:
-    """Return the numbers of each patch's rows in an input of this size, where -1 is a band beyond the edge."""
+    """Return the numbers of each patch's rows, (block, row), in an input of this size; -1 is a band beyond the edge."""
     layer = next(layer for layer in LAYERS if layer.name == name)
     (kernel_times, kernel_bands), (time_stride, band_stride) = layer.kernel, layer.stride
     times = np.arange(0, size // layer.inputs // layer.bands, time_stride)[:, None]
     times = (times + layer.dilation * np.arange(kernel_times))[:, None, :, None]
     bands = (np.arange(0, layer.bands, band_stride)[:, None] + np.arange(kernel_bands) - kernel_bands // 2)[:, None]
-    return np.where((bands >= 0) & (bands < layer.bands), times * layer.bands + bands, -1).ravel()
+    return np.where((bands >= 0) & (bands < layer.bands), times * layer.bands + bands, -1).reshape(
+        len(times) // BLOCK_STEPS, -1
+    )
