@@ -21,7 +21,8 @@ from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.holes import HoleFinder
 from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
 
-_CHUNK_SECONDS, _PIPED_CHUNK_SECONDS = 1.0, 0.1
+# The engine is faster on many blocks at once, but a chunk of many channels at a high rate must not fill the memory.
+_CHUNK_SECONDS, _MOST_CHUNK_SAMPLES, _PIPED_CHUNK_SECONDS = 8.0, 1 << 20, 0.1
 _MOST_FAILURES = 1000  # In a row, before a demuxer counts as stuck.
 _LENGTH_TOLERANCE = 0.25
 _LONGEST_LOST_START = 30.0  # A later start is that of a broadcast that was joined midway.
@@ -142,7 +143,8 @@ class _Decoder:
             start_time = 0.0
         stated = _stated_length(container, container.streams.audio[self._wanted.track - 1], self._log)
         holes = HoleFinder(format_name, start_time)
-        gatherer = Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else _CHUNK_SECONDS, faults)
+        seconds = min(_CHUNK_SECONDS, _MOST_CHUNK_SAMPLES / max(self.rate * self.channels, 1))
+        gatherer = Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else seconds, faults)
         position = 0.0
         for frame in self._frames(container):
             if format_name in _UNTIMED_FORMATS or frame.time is None:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
-BLOCK_BYTES = 1 << 16
+BLOCK_BYTES = 1 << 18
 _QUEUED_BLOCKS = 2
 _POLL_SECONDS = 0.1
 
