@@ -1,5 +1,6 @@
 """When things happen in a stream: what is re-estimated at each block, and which labels are then due."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +13,14 @@ from lcm_stream.engine.stream.history import pack_turns, unpack_turns
 from lcm_stream.engine.stream.tracker import Tracker
 from lcm_stream.lcm.decoding import FrameTurn, TurnDecoder, first_row_needed
 from lcm_stream.lcm.front_end import Observation
-from lcm_stream.lcm.loop import speaker_statistics
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.settings import Settings
 
-_REVIEWED = to_segments(120)  # This much is re-estimated with hindsight,
+_REVIEWED = to_segments(120)  # This much is searched for two people in one,
 _REVIEW_PERIOD = to_segments(5)  # this often,
 _YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when it is cheap and matters most.
+# All of it is re-estimated first only this often, and otherwise only its last part.
+_FULL_REVIEW_PERIOD, _PARTLY_REVIEWED = to_segments(20), to_segments(15)
 _CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
 _SETTLED_AT_ONCE = to_segments(120)
 _HINDSIGHT_ROUNDS = 3
@@ -73,7 +75,10 @@ class Schedule(Stateful):
             if not all(tracker.speakers.confirmed):
                 self._counter.judge()
         if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
-            self._review(min(max(0, context.length - _REVIEWED), tracker.recent), everyone=False)
+            estimated = _REVIEWED if heard < _YOUNG or heard % _FULL_REVIEW_PERIOD == 0 else _PARTLY_REVIEWED
+            since, start = (min(max(0, context.length - rows), tracker.recent) for rows in (estimated, _REVIEWED))
+            tracker.estimate(since)
+            self._review(start, [self._busiest()])
 
     def due(self) -> list[DueLabels]:
         """Return what must be said after a step."""
@@ -89,7 +94,7 @@ class Schedule(Stateful):
         """Return the whole stream's turns with hindsight. This changes the speakers, so use a copy if it goes on."""
         speakers = self.tracker.speakers
         for _ in range(_HINDSIGHT_ROUNDS):
-            self._review(0)
+            self._review_all()
         while self._counter.merge_with_hindsight():
             self.tracker.estimate(0)
         speakers.confirmed = [True] * len(speakers)
@@ -106,20 +111,25 @@ class Schedule(Stateful):
         llrs = self._tuning.calibration.llr(newest, tracker.totals).tolist()
         return llrs.pop(latest.index(max(latest))) < _SAME_VOICE_LLR < min(llrs, default=np.inf)
 
-    def _review(self, start: int, everyone: bool = True) -> None:
-        """Re-estimate from row `start` with hindsight, and try to split each speaker, or the busiest of late."""
+    def _busiest(self) -> int:
+        """Return the column of whoever has said most since the last review."""
         tracker = self.tracker
-        if not tracker.speakers:
-            return
-        tracker.estimate(start)
-        lately = speaker_statistics(tracker.context.statistics[-_REVIEW_PERIOD:], tracker.speakers.q[-_REVIEW_PERIOD:])
-        for column in range(len(tracker.speakers)) if everyone else [int(lately[:, -1].argmax())]:
+        return int((tracker.context.statistics[-_REVIEW_PERIOD:, -1] @ tracker.speakers.q[-_REVIEW_PERIOD:]).argmax())
+
+    def _review(self, start: int, columns: Iterable[int]) -> None:
+        """Try to split these speakers from row `start` on, and judge who exists."""
+        for column in columns:
             if self._counter.try_split(column, start):
-                tracker.estimate(start)
+                self.tracker.estimate(start)
         self._counter.judge()
 
+    def _review_all(self) -> None:
+        if self.tracker.speakers:
+            self.tracker.estimate(0)
+            self._review(0, range(len(self.tracker.speakers)))
+
     def _settle(self) -> None:
-        self._review(0)
+        self._review_all()
         start = self.tracker.context.first * SEGMENT_FRAMES
         turns = self._confirmed_turns(start, start + _SETTLED_AT_ONCE * SEGMENT_FRAMES)
         self._settled += pack_turns(turns)
