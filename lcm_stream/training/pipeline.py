@@ -1,6 +1,6 @@
 """Training from end to end. Features live on disk, so memory does not grow with the hours of audio."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.work import Mapper, Progress, map_with_progress
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.models.ivector.model import IvectorModel
@@ -30,8 +31,11 @@ _DETECTOR_SHARDS = 12  # Shuffled together.
 @dataclass(frozen=True)
 class Workbench:
     folder: Path  # For features. Every worker must see it.
-    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]] = map
-    progress: Callable[[str, float], None] = lambda stage, share: None
+    map: Mapper = map
+    progress: Progress = lambda stage, share: None
+
+    def run(self, stage: str, function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+        return map_with_progress(self.map, self.progress, stage, function, items)
 
 
 class Trainer:
@@ -54,7 +58,9 @@ class Trainer:
         extractor = self._fold_plda(linear_extractor(ubm, matrix), "PLDA")
         if self._preset.refinement_passes:
             extractor = self._fold_plda(self._refine(extractor, frames), "PLDA, refined")
-        scenes = reduce(add, self._map("voice space", partial(voice_space.scene_scatter, extractor), self._tasks()))
+        scenes = reduce(
+            add, self._bench.run("voice space", partial(voice_space.scene_scatter, extractor), self._tasks())
+        )
         detector = detector or train_detector(self._detector_batches(), self._seed)
         return IvectorModel(
             self._preset.features, ubm, matrix, extractor, voice_space.whitening(scenes), detector, about
@@ -62,12 +68,6 @@ class Trainer:
 
     def _rng(self, stage: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, stage, 1])
-
-    def _map(self, stage: str, function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-        self._bench.progress(stage, 0)
-        for done, result in enumerate(self._bench.map(function, items), 1):
-            self._bench.progress(stage, done / len(items))
-            yield result
 
     def _tasks(self) -> list[list[Shard]]:
         return [self._shards[first : first + _SHARDS_A_TASK] for first in range(0, len(self._shards), _SHARDS_A_TASK)]
@@ -81,7 +81,7 @@ class Trainer:
             )
             for number, first in enumerate(range(0, len(speakers), SHARD_SPEAKERS))
         ]
-        for shard in self._map("features", make_shard, jobs):
+        for shard in self._bench.run("features", make_shard, jobs):
             for complaint in shard.complaints:
                 warn(complaint)
             if len(shard.voices):
@@ -106,12 +106,12 @@ class Trainer:
         for iteration in range(iterations):
             some = [tasks[(iteration * _EM_TASKS + index) % len(tasks)] for index in range(min(_EM_TASKS, len(tasks)))]
             stage = f"total variability, pass {iteration + 1} of {iterations}"
-            sums = reduce(add, self._map(stage, partial(total_variability.expect, ubm, matrix), some))
+            sums = reduce(add, self._bench.run(stage, partial(total_variability.expect, ubm, matrix), some))
             matrix = total_variability.maximise(sums)
         return matrix
 
     def _fold_plda(self, extractor: Extractor, stage: str) -> Extractor:
-        sums = reduce(add, self._map(stage, partial(plda.scatter, extractor), self._tasks()))
+        sums = reduce(add, self._bench.run(stage, partial(plda.scatter, extractor), self._tasks()))
         return plda.fold_plda(extractor, sums, self._preset.plda_rank)
 
     def _refine(self, start: Extractor, frames: Floats) -> Extractor:
@@ -119,7 +119,7 @@ class Trainer:
         voices = np.zeros(
             (max(shard.voices.max() for shard in self._shards) + 1, start.projection.shape[1]), np.float32
         )
-        for numbers, sums in self._map("voices", partial(_voice_sums, start), self._shards):
+        for numbers, sums in self._bench.run("voices", partial(_voice_sums, start), self._shards):
             voices[numbers] = sums
         refiner = refinement.Refiner(start, voices, frames, self._preset.features.order, rng)
 

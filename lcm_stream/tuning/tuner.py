@@ -1,7 +1,7 @@
 """Fits the constants a part at a time: once to all the recordings, and once without each group of them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.tunable import LIMITS, Constants
+from lcm_stream.base.work import Mapper, Progress, map_with_progress
 from lcm_stream.errors import warn
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.ivector.model import IvectorModel
@@ -43,8 +44,6 @@ _FULL_SAY = 600.0  # Seconds of speech. A group's weight grows with its speech u
 _MOST_GROUPS = 10  # When the recordings are all in one folder.
 _LEAST_PAIRS = 50
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-
 
 @dataclass(frozen=True)
 class Result:
@@ -71,10 +70,8 @@ def constants_of(tuning: Tuning) -> Constants:
 
 
 class Tuner:
-    def __init__(
-        self, references: list[Reference], model: ModelChoice, mapper: Mapper, progress: Callable[[str, float], None]
-    ) -> None:
-        self._references, self._mapper, self._progress = references, mapper, progress
+    def __init__(self, references: list[Reference], model: ModelChoice, mapper: Mapper, progress: Progress) -> None:
+        self._references, self._map = references, partial(map_with_progress, mapper, progress)
         self._model = load_model(model)
         self._heard = list(self._map("front end", partial(_hear, model), [each.audio for each in references]))
         self._groups = _groups(references)
@@ -170,12 +167,6 @@ class Tuner:
         heard = [whole if stage == "hindsight" else streamed for streamed, whole in self._heard]
         work = [tasks.Task(measure, *parts) for parts in zip(heard, self._references, tunings, strict=True)]
         return list(self._map(stage, tasks.perform, work))
-
-    def _map(self, stage: str, function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-        self._progress(stage, 0)
-        for done, result in enumerate(self._mapper(function, items), 1):
-            self._progress(stage, done / len(items))
-            yield result
 
 
 def _hear(model: ModelChoice, audio: Path) -> tuple[Path, Path]:

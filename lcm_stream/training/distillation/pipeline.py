@@ -58,11 +58,9 @@ def _taught_speakers(corpus: Corpus, bench: Workbench) -> list[TaughtSpeaker]:
         files = [[(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in paths] for paths in some]
         digest = hashlib.sha256(repr(files).encode()).hexdigest()[:16]
         jobs.append(TeacherJob(some, bench.folder / f"taught-{digest}.npz"))
-    bench.progress("teachers", 0)
-    for done, complaints in enumerate(bench.map(teach, jobs), 1):
+    for complaints in bench.run("teachers", teach, jobs):
         for complaint in complaints:
             warn(complaint)
-        bench.progress("teachers", done / len(jobs))
     taught = [speaker for job in jobs for speaker in read_taught(job.path)]
     if len(taught) < 2:
         raise LcmStreamError(f"only {len(taught)} of the speakers have more than a second of speech; 2 are needed")
