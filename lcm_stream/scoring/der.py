@@ -29,6 +29,10 @@ class Errors:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
+    @property
+    def wrong(self) -> float:
+        return self.miss + self.false_alarm + self.confusion
+
     def percent(self) -> dict[str, float]:
         """With no speech in the reference, any false alarm counts as 100%."""
         parts = {"miss": self.miss, "false_alarm": self.false_alarm, "confusion": self.confusion}

@@ -42,12 +42,12 @@ def calibration_pairs(heard: Heard, reference: Reference, tuning: Tuning) -> Pai
 
 def speech_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
     turns = trials.told_the_posteriors(heard.context(tuning.estimation), reference, tuning, heard.duration)
-    return score(reference, turns).wrong_seconds
+    return score(reference, turns).errors.wrong
 
 
 def estimation_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
     turns = trials.told_the_speakers(heard.context(tuning.estimation), reference, tuning, heard.duration)
-    return score(reference, turns).wrong_seconds
+    return score(reference, turns).errors.wrong
 
 
 def stream_scores(heard: Heard, reference: Reference, tuning: Tuning) -> tuple[Score, Score]:
@@ -58,7 +58,7 @@ def stream_scores(heard: Heard, reference: Reference, tuning: Tuning) -> tuple[S
 
 def stream_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
     provisional, final = stream_scores(heard, reference, tuning)
-    return _PROVISIONAL_SHARE * provisional.wrong_seconds + (1 - _PROVISIONAL_SHARE) * final.loss
+    return _PROVISIONAL_SHARE * provisional.errors.wrong + (1 - _PROVISIONAL_SHARE) * final.loss
 
 
 def offline_loss(estimation: dict[str, Any], heard: Heard, reference: Reference, tuning: Tuning) -> float:

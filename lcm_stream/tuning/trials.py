@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.engine.offline.clustering import Clustering
 from lcm_stream.engine.stream.schedule import Schedule
@@ -35,10 +36,6 @@ class Score:
     recordings: int = 0
     loss: float = 0.0  # Seconds of error, with a charge for each speaker too many or too few.
 
-    @property
-    def wrong_seconds(self) -> float:
-        return self.errors.miss + self.errors.false_alarm + self.errors.confusion
-
     def __add__(self, other: Self) -> Self:
         counts = (a + b for a, b in zip(astuple(self)[1:], astuple(other)[1:], strict=True))
         return type(self)(self.errors + other.errors, *counts)
@@ -49,9 +46,7 @@ def score(reference: Reference, turns: list[Turn]) -> Score:
     surplus = len({turn.speaker for turn in turns}) - len(reference.speakers)
     false, missed = max(surplus, 0), max(-surplus, 0)
     charge = errors.speech * (_FALSE_SPEAKER * false + _MISSED_SPEAKER * missed)
-    return Score(
-        errors, false, missed, int(not surplus), 1, errors.miss + errors.false_alarm + errors.confusion + charge
-    )
+    return Score(errors, false, missed, int(not surplus), 1, errors.wrong + charge)
 
 
 def streamed(heard: Heard, tuning: Tuning) -> tuple[list[Turn], list[Turn]]:
@@ -74,22 +69,25 @@ def clustered(context: Context, tuning: Tuning, duration: float) -> list[Turn]:
     """Return the turns that `diarize` finds."""
     lcm, ceiling = tuning.estimation.lcm(), Settings().speaker_ceiling
     q = Clustering(context, tuning, lcm, context.segments()).posteriors("soft", 1, ceiling)
-    totals = speaker_statistics(context.statistics, q)
-    return _in_seconds(TurnDecoder(context, q, totals, tuning).between(0, _frames(duration)))
+    return _decoded(context, q, q, tuning, duration)
 
 
 def told_the_speakers(context: Context, reference: Reference, tuning: Tuning, duration: float) -> list[Turn]:
     """Return the turns after one step of the LCM from the true posteriors."""
     q = tuning.estimation.lcm().run(context.segments(), reference.activity(context.length), 1)
-    totals = speaker_statistics(context.statistics, q)
-    return _in_seconds(TurnDecoder(context, q, totals, tuning).between(0, _frames(duration)))
+    return _decoded(context, q, q, tuning, duration)
 
 
 def told_the_posteriors(context: Context, reference: Reference, tuning: Tuning, duration: float) -> list[Turn]:
     """Return the turns when only voice activity and overlap are left to get wrong."""
     activity = reference.activity(context.length)
     q = activity[np.maximum.accumulate(np.where(activity.any(axis=1), np.arange(len(activity)), 0))]
-    totals = speaker_statistics(context.statistics, activity)
+    return _decoded(context, q, activity, tuning, duration)
+
+
+def _decoded(context: Context, q: Floats, shares: Floats, tuning: Tuning, duration: float) -> list[Turn]:
+    """Return the turns of Q, with speakers who are summed by `shares`."""
+    totals = speaker_statistics(context.statistics, shares)
     return _in_seconds(TurnDecoder(context, q, totals, tuning).between(0, _frames(duration)))
 
 
