@@ -1,6 +1,7 @@
 """Where a speaker is compared with a voice that was enrolled from another recording."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from lcm_stream.base.arrays import Floats
 _NOISE = 0.64  # The variance that is not voice in the embedding of one second.
 _LEAST_SIGNAL = 0.6  # The share of a short stretch's embedding that is taken to be voice, at the least.
 _NEAREST = 20  # Of the cohort: the strangers who could be mistaken for someone.
+
+
+class PreparedTakes(NamedTuple):
+    vectors: Floats
+    commonness: Floats
+
+    def similarity(self, other: "PreparedTakes") -> Floats:
+        return self.vectors @ other.vectors.T - (self.commonness[:, None] + other.commonness) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +44,12 @@ class VoiceSpace:
 
     def similarity(self, first: Floats, second: Floats) -> Floats:
         """Return the cosine between every two takes, less what each has in common with any stranger of their kind."""
-        a, b = self._scaled(first), self._scaled(second)
-        return a @ b.T - (self._commonness(a)[:, None] + self._commonness(b)) / 2
+        return self.prepared(first).similarity(self.prepared(second))
+
+    def prepared(self, takes: Floats) -> PreparedTakes:
+        """Return takes in the form in which they are compared, for those that are compared often."""
+        vectors = self._scaled(takes)
+        return PreparedTakes(vectors, self._commonness(vectors))
 
     def unit_vectors(self, takes: Floats) -> Floats:
         vectors = takes[:, :-1] if self.whitening is None else takes[:, :-1] @ self.whitening

@@ -1,11 +1,14 @@
 """Gives enrolled names to a stream's speakers."""
 
+from typing import Any
+
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
 from lcm_stream.engine.voices.folder import Voice, space_of
 from lcm_stream.lcm.model import Model
+from lcm_stream.lcm.voice_space import PreparedTakes, VoiceSpace
 
 _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.
@@ -24,6 +27,11 @@ class Names(Stateful):
         self._owners = [voice.name for voice in voices for _ in voice.takes]
         self.given: dict[str, str | None] = {}  # By a user, who has the last word.
         self.matched: dict[str, str] = {}
+        self._prepare()
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self._prepare()
 
     @property
     def has_voices(self) -> bool:
@@ -47,8 +55,14 @@ class Names(Stateful):
     def _margins(self, totals: Floats) -> Floats:
         """Return how far each speaker's similarity to each take is above the threshold, (speaker, take)."""
         margins = np.zeros((len(totals), len(self._takes)))
+        for space, own, takes in self._prepared:
+            margins[:, own] = space.prepared(space.take(totals)).similarity(takes) - space.threshold
+        return margins
+
+    def _prepare(self) -> None:
+        """Ready the takes of each voice space once, since they are compared at every block."""
+        self._prepared: list[tuple[VoiceSpace, list[int], PreparedTakes]] = []
         for number, space in enumerate(self._model.voice_spaces):
             if own := [index for index, kind in enumerate(self._spaces) if kind == number]:
                 takes = space.fitted(np.array([self._takes[index] for index in own]))
-                margins[:, own] = space.similarity(space.take(totals), takes) - space.threshold
-        return margins
+                self._prepared.append((space, own, space.prepared(takes)))
