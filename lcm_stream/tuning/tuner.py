@@ -34,11 +34,11 @@ _SPEECH = {
 }
 _ESTIMATION = {"kappa": Range(5, 20, log=True), "mean_turn": Range(3, 30, log=True)}
 _ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.2, 0.9)}
-_COUNTING = {"newcomer": Range(0.8, 3.6), "caution": Range(0.2, 1.4), "crowd": Range(0, 1.5)}
-_COUNTING |= {"boundary_weight": Range(0.3, 1.8), "turn_weight": Range(0, 2)}
+_COUNTING = {"newcomer": Range(1, 4.2), "caution": Range(0.4, 1.4), "crowd": Range(0, 0.7)}
+_COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2.4)}
 # A PLP i-vector is never sure of much, so the odds against it must be lower too.
-_PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.2, 1.2)}
-_HINDSIGHT = {"hindsight": Range(-3, 1)}
+_PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 1)}
+_HINDSIGHT = {"hindsight": Range(-3, 2)}
 _OPEN_SHARE = 0.75  # Of the longest pause in a turn: after so long, it is no longer bridged before its end is heard.
 _FULL_SAY = 600.0  # Seconds of speech. A group's weight grows with its speech up to this.
 _MOST_GROUPS = 10  # When the recordings are all in one folder.
