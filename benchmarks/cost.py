@@ -7,22 +7,21 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
 from benchmarks.data import meetings
 from benchmarks.diart_setup import OFFLINE, prepare_diart
 from benchmarks.report import machine, publish, table
 from benchmarks.stages import stage_table
-from lcm_stream.base.clock import SAMPLE_RATE
 
 RUNNERS = Path(__file__).with_name("runners")
 RECORDING = "ami_ES2002a_0120"
+RUNS = [(model, mode) for model in ("default", "neural") for mode in ("live", "replay", "diarize")]
+RUNS.append(("plp", "replay"))
 
 
 def measure(*command: str | Path) -> dict[str, Any]:
@@ -40,15 +39,9 @@ def main() -> None:
     python, networks = prepare_diart()
     meeting = next(meeting for meeting in meetings("real") if meeting.name == RECORDING)
     own = (sys.executable, RUNNERS / "own_runner.py")
-    with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(wav := Path(folder) / "meeting.wav", meeting.samples(), SAMPLE_RATE)
-        results = {
-            "diart": measure(python, "-W", "ignore", RUNNERS / "diart_runner.py", networks, meeting.path),
-            "default": measure(*own, "default", meeting.path),
-            "default, from WAV": measure(*own, "default", wav),
-            "plp": measure(*own, "plp", meeting.path),
-            "neural": measure(*own, "neural", meeting.path),
-        }
+    results = {"diart": measure(python, "-W", "ignore", RUNNERS / "diart_runner.py", networks, meeting.path)}
+    for model, mode in RUNS:
+        results[f"{model}, `{mode}`"] = measure(*own, mode, model, meeting.path)
     rows = [
         [
             name,
@@ -57,7 +50,7 @@ def main() -> None:
             f"{1 / result['cpu']:.0f}",
             f"{result['megabytes']:.0f}",
             f"{result['start_up']:.2f}",
-            *(1000 * np.percentile(result["blocks"], [50, 99])),
+            *(1000 * np.percentile(result["blocks"], [50, 99]) if result["blocks"] else ("", "")),
         ]
         for name, result in results.items()
     ]

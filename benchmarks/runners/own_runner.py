@@ -1,13 +1,15 @@
-"""Runs lcm-stream on one file as on a live stream.
+"""Runs lcm-stream on one file: a block at a time as in a live stream, or as `replay` or `diarize` do.
 
-python own_runner.py MODEL AUDIO
+python own_runner.py live|replay|diarize MODEL AUDIO
 """
 
 import json
 import sys
 import time
 
-from lcm_stream import Diarizer
+from lcm_stream import Diarizer, Settings
+from lcm_stream.base.clock import BLOCK_SAMPLES
+from lcm_stream.engine.offline.diarize import OfflineSystem
 from lcm_stream.files.audio.reading import open_audio
 
 
@@ -17,23 +19,23 @@ def peak_megabytes() -> float:
         return next(int(line.split()[1]) / 1024 for line in status if line.startswith("VmHWM"))
 
 
-def main(model: str, audio: str) -> None:
-    diarizer = Diarizer(model=model)
-    print("ready", flush=True)
-
-    began, blocks = time.process_time(), []
+def main(mode: str, model: str, audio: str) -> None:
+    diarizer, system, blocks = Diarizer(model=model), OfflineSystem(Settings(), model), []
     with open_audio(audio) as source:
-        for chunk in source.chunks:
-            for start in range(0, len(chunk), 8000):
-                before = time.perf_counter()
-                if diarizer.push(chunk[start : start + 8000]):
-                    blocks.append(time.perf_counter() - before)
-    diarizer.flush()
-    print(
-        json.dumps(
-            {"cpu": (time.process_time() - began) / diarizer.heard, "blocks": blocks, "megabytes": peak_megabytes()}
-        )
-    )
+        print("ready", flush=True)
+        began = time.process_time()
+        if mode == "diarize":
+            seconds = system.run(source.chunks, source.sample_rate).duration
+        else:
+            for chunk in source.chunks:
+                step = BLOCK_SAMPLES if mode == "live" else len(chunk)
+                for start in range(0, len(chunk), step):
+                    before = time.perf_counter()
+                    if diarizer.push(chunk[start : start + step]) and mode == "live":
+                        blocks.append(time.perf_counter() - before)
+            diarizer.flush()
+            seconds = diarizer.heard
+    print(json.dumps({"cpu": (time.process_time() - began) / seconds, "blocks": blocks, "megabytes": peak_megabytes()}))
 
 
 if __name__ == "__main__":
