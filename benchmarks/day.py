@@ -1,4 +1,4 @@
-"""A stream of eight hours, for docs/performance.md: is the cost flat, and is an early speaker still known?"""
+"""A stream of 24 hours, for docs/performance.md: is the cost flat, and is an early speaker still known?"""
 
 import time
 from collections.abc import Iterator
@@ -8,49 +8,48 @@ import numpy as np
 from benchmarks.data import meetings
 from benchmarks.report import publish, table
 from benchmarks.runners.own_runner import peak_megabytes
-from lcm_stream import Diarizer, Timeline
+from lcm_stream import Diarizer, Event, Final
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.clock import SAMPLE_RATE
 
-HOURS, HOUR_BLOCKS = 8, 7200
-VISIT_BLOCKS = 60
+HOURS, SHOWN_HOURS = 24, (1, 2, 6, 12, 24)
+CHUNK_SECONDS, VISIT_CHUNKS = 10, 3
+HOUR_CHUNKS = 3600 // CHUNK_SECONDS
 
 
-def blocks() -> Iterator[Floats]:
+def chunks() -> Iterator[Floats]:
     """One meeting over and over, at shifting offsets. A visitor speaks for 30 s at the start and again at the end."""
-    by_name = {meeting.name: meeting for meeting in meetings("simulated")}
+    by_name, size = {meeting.name: meeting for meeting in meetings("simulated")}, CHUNK_SECONDS * SAMPLE_RATE
     meeting, visitor = by_name["near4b"].samples(), by_name["solo1"].samples()
-    for block in range(HOURS * HOUR_BLOCKS):
-        if VISIT_BLOCKS <= block < HOURS * HOUR_BLOCKS - VISIT_BLOCKS:
-            yield meeting[block * BLOCK_SAMPLES % (len(meeting) - SAMPLE_RATE - 137) :][:BLOCK_SAMPLES]
-        else:
-            yield visitor[block % (2 * VISIT_BLOCKS) * BLOCK_SAMPLES :][:BLOCK_SAMPLES]
+    yield from visitor[: VISIT_CHUNKS * size].reshape(-1, size)
+    for number in range(HOURS * HOUR_CHUNKS - 2 * VISIT_CHUNKS):
+        yield meeting[number * size % (len(meeting) - size - 137) :][:size]
+    yield from visitor[VISIT_CHUNKS * size : 2 * VISIT_CHUNKS * size].reshape(-1, size)
 
 
 def main() -> None:
-    diarizer, timeline = Diarizer(), Timeline()
-    spent, rows = np.zeros((HOURS, HOUR_BLOCKS)), []
-    for number, block in enumerate(blocks()):
+    diarizer, spent, rows = Diarizer(), np.zeros((HOURS, HOUR_CHUNKS)), []
+    moments, at_moments, labels = (15, HOURS * 3600 - 15), dict[float, str](), set[str]()
+
+    def take(events: list[Event]) -> None:
+        for turn in (turn for event in events if isinstance(event, Final) for turn in event.turns):
+            labels.add(turn.speaker)
+            at_moments.update({moment: turn.speaker for moment in moments if turn.start <= moment < turn.end + 5})
+
+    for number, chunk in enumerate(chunks()):
         began = time.process_time()
-        events = diarizer.push(block)
+        events = diarizer.push(chunk)
         spent.flat[number] = time.process_time() - began
-        for event in events:
-            timeline.add(event)
-        hour, rest = divmod(number + 1, HOUR_BLOCKS)
-        if not rest and hour in (1, 2, 4, HOURS):
-            mean = spent[hour - 1].mean()
-            rows.append([hour, f"{1000 * mean:.2f}", f"{mean / spent[0].mean():.2f}", f"{peak_megabytes():.0f}"])
-    for event in diarizer.flush():
-        timeline.add(event)
-    turns = timeline.turns()
-    first, last = (next(turn.speaker for turn in turns if turn.end > moment) for moment in (15, HOURS * 3600 - 15))
-    found = len(timeline.talk_time())
-    verdict = f"The visitor is {first} at the start and {last} at the end; {found} people are found, of 5."
-    publish(
-        "performance.md",
-        "day",
-        f"{table(['Hour', 'ms a block', 'times the first hour', 'peak MB'], rows)}\n\n{verdict}",
-    )
+        take(events)
+        hour, rest = divmod(number + 1, HOUR_CHUNKS)
+        if not rest and hour in SHOWN_HOURS:
+            cost = [f"{spent[hour - 1].sum():.1f}", f"{spent[hour - 1].sum() / spent[0].sum():.2f}"]
+            rows.append([hour, *cost, f"{len(diarizer.checkpoint()) / 1e6:.2f}", f"{peak_megabytes():.0f}"])
+    take(diarizer.flush())
+    first, last = (at_moments[moment] for moment in moments)
+    verdict = f"The visitor is {first} at the start and {last} at the end; {len(labels)} labels are given, to 5 people."
+    header = ["Hour", "CPU s", "times the first hour", "checkpoint MB", "peak MB"]
+    publish("performance.md", "day", f"{table(header, rows)}\n\n{verdict}")
 
 
 if __name__ == "__main__":
