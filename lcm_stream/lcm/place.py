@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def without_place(statistics: Floats) -> Floats:
 
 def with_place(tuning: Tuning) -> Tuning:
     """Return the tuning for rows that have place columns."""
-    voice = vars(tuning.calibration) | {"dimensions": tuning.calibration.dimensions or _PLACE.start}
+    voice: dict[str, Any] = vars(tuning.calibration) | {"dimensions": tuning.calibration.dimensions or _PLACE.start}
     return replace(
         tuning, calibration=_PlacedCalibration(**voice), estimation=_PlacedEstimation(**vars(tuning.estimation))
     )

@@ -75,10 +75,9 @@ class NeuralFrontEnd(FrontEnd):
         """Return each segment's. One that has none carries on the last, as far as its speaker is likely the same."""
         vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings])
         staying = (1 - changes) * (self._listener.votes[::SEGMENT_FRAMES, 2] > 0)
+        embedded = (np.vecdot(vectors[1:], vectors[1:]) > 0).tolist()
         sources, strengths = [0], [0.0]
-        for row, (is_embedded, stays) in enumerate(
-            zip(vectors[1:].any(axis=1).tolist(), staying.tolist(), strict=True), 1
-        ):
+        for row, (is_embedded, stays) in enumerate(zip(embedded, staying.tolist(), strict=True), 1):
             sources.append(row if is_embedded else sources[-1])
             strengths.append(1.0 if is_embedded else max(strengths[-1] * stays, _FAINT))
         if sources[BLOCK_SEGMENTS]:

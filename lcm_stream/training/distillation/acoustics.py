@@ -52,7 +52,7 @@ class Acoustics:
 
     def in_a_room(self, samples: Floats) -> Floats:
         """Return samples of any length as they are heard in a new room."""
-        return fftconvolve(samples.astype(np.float32), room_response(self._sounds, self._rng))[: len(samples)]
+        return fftconvolve(samples, room_response(self._sounds, self._rng))[: len(samples)]
 
     def at_another_pitch(self, spectra: Floats) -> Floats:
         """Move the harmonics and keep the formants, as someone does who speaks up."""

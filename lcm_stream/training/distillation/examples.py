@@ -59,9 +59,10 @@ class Examples:
         acoustics.renew()
         length = SESSION_WINDOW * filterbank.HOP
         # The longer of two, since a few seconds say little of how a session varies.
-        samples = max((self._speakers[self._draw_voice().speaker].samples for _ in range(2)), key=len)
-        length *= min(max(len(samples) // length, 2), _SESSION_WINDOWS)
-        samples = np.resize(samples[rng.integers(max(1, len(samples) - length)) :], length + filterbank.OVERHANG)
+        own = max((self._speakers[self._draw_voice().speaker].samples for _ in range(2)), key=len)
+        length *= min(max(len(own) // length, 2), _SESSION_WINDOWS)
+        own = own[rng.integers(max(1, len(own) - length)) :]
+        samples = np.resize(own, length + filterbank.OVERHANG).astype(np.float32)
         spectra = filterbank.power_spectra(acoustics.in_a_room(samples) if rng.random() < 0.7 else samples)
         windows, hiss = [], 10 ** rng.uniform(-5, -2)
         for window in np.split(spectra / (power_of(spectra) + 1e-20), len(spectra) // SESSION_WINDOW):
