@@ -29,6 +29,7 @@ class ForkedDaemon(Daemon):
 
     def __init__(self, folder: Path) -> None:
         self.ingest, self.publish = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
+        self._senders = []
         serve = ["serve", "--state", folder / "state", "--ingest", self.ingest, "--publish", self.publish]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         command = [sys.executable, "-c", LAUNCHER, *serve, "--log-level", "warning"]
