@@ -9,6 +9,7 @@ import os
 import re
 import sqlite3
 import struct
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -126,7 +127,7 @@ class FileJournal:
         with _as_store_failure():
             for file, places in list(self._files.items()):
                 if not any(run in runs and self._is_needed(run, each[-1]) for run, each in places.items()):
-                    self._path(file).unlink(missing_ok=True)
+                    _delete(self._path(file))
                     del self._files[file]
                 elif gone := places.keys() - runs:
                     self._blank(file, [place for run in gone for place in places.pop(run)])
@@ -174,6 +175,14 @@ class FileJournal:
 
 def _private(path: str, flags: int) -> int:
     return os.open(path, flags, 0o600)
+
+
+def _delete(path: Path) -> None:
+    """Freeing a large file's space takes tens of milliseconds. That happens at its closing, which a thread does."""
+    with suppress(FileNotFoundError):
+        descriptor = os.open(path, os.O_RDONLY)
+        path.unlink()
+        threading.Thread(target=os.close, args=(descriptor,)).start()
 
 
 def _sync(descriptor: int) -> None:
