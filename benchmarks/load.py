@@ -21,6 +21,7 @@ from lcm_stream import Diarizer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SECONDS, SAMPLE_RATE
 from lcm_stream.engine.stream.diarizer import cutter_of, push_together
+from lcm_stream.service.worker import keep_freed_memory
 from tests.support.processes import Daemon, RawClient
 
 STREAMS, SECONDS, SECONDS_ALONE = 250, 60, 15
@@ -116,6 +117,7 @@ def measure(streams: int, seconds: int, engine_alone: float, *options: str) -> l
 
 def engine_alone(seconds: int) -> float:
     """Return the CPU seconds of a block, for the same audio in a loop that does nothing else."""
+    keep_freed_memory()
     streams = [(Diarizer(), audio_of(stream)[:, None]) for stream in range(STREAMS_IN_A_BATCH)]
     starts = range(0, seconds * SAMPLE_RATE, BLOCK_SAMPLES)
     began = time.process_time()

@@ -1,6 +1,8 @@
 """A worker process: runs the engine for its share of the streams, and knows nothing of sockets or the store."""
 
+import ctypes
 import os
+import platform
 import socket
 import threading
 import time
@@ -14,6 +16,7 @@ from lcm_stream.service.engines import Engines, Job, Outcome
 
 _PULSE_SECONDS = 1.0
 _LONGEST_STEP_SECONDS = 60.0
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Line:
@@ -45,9 +48,17 @@ class _Line:
         os._exit(1)  # The daemon is gone, or else it will replace this worker.
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from giving a batch's arrays back to the system, only to fault them in again for the next."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in ((_M_TRIM_THRESHOLD, 32 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
+
+
 def work(connection: socket.socket, model: str, voices: Path | None) -> None:
     """Answer each batch of steps with their outcomes, until the daemon is gone."""
     line = _Line(connection)
+    keep_freed_memory()
     engines = Engines(model, voices)
 
     def answer(batch: list[Job]) -> None:
