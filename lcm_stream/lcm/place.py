@@ -22,8 +22,8 @@ _SEGMENT_WEIGHT = 3.0  # A segment's score falls by this for each factor of e in
 _LEAST_DISTANCE = 0.1  # with this added, since no place is known exactly.
 _INDEPENDENT_SECONDS = 0.35  # Of speech, for each independent look at a place.
 # Separations: what a moving head often makes, what it seldom exceeds, and what is surely another seat.
-_SEPARATIONS = (0.15, 0.5, 0.9)
-_OTHER_SEAT_LLR = 6.0  # Too little to part one voice into two, since people change seats.
+_SEPARATIONS = (0.3, 0.7, 1.0)
+_OTHER_SEAT_LLR = 5.0  # Too little to part one voice into two, since people change seats.
 _HANDOVER_LLR, _MOST_HANDOVERS = 4.0, 3
 _HANDOVER_SEGMENTS = to_segments(1.5)  # Of so many on each side of a change of speaker,
 _HANDOVER_SECONDS = 0.5  # this much must be speech.
