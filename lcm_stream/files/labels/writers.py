@@ -59,9 +59,9 @@ def _csv(labels: Labels) -> str:
 
     table = io.StringIO()
     writer = csv.writer(table)
-    rows = [[t.start, t.end, cell(t.speaker), cell(t.name or ""), t.confidence, t.channel] for t in labels.turns]
+    rows = [(t.start, t.end, cell(t.speaker), cell(t.name or ""), t.confidence, t.channel) for t in labels.turns]
     width = 6 if any(turn.channel for turn in labels.turns) else 5
-    writer.writerows(row[:width] for row in [["start", "end", "speaker", "name", "confidence", "channel"], *rows])
+    writer.writerows(row[:width] for row in (("start", "end", "speaker", "name", "confidence", "channel"), *rows))
     # Without the mark, Excel misreads accents.
     return table.getvalue() if table.getvalue().isascii() else "\ufeff" + table.getvalue()
 
