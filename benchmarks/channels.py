@@ -70,7 +70,7 @@ def stereo_rows(meeting: Call) -> list[list[object]]:
 
 def cost_table(meeting: Call) -> str:
     """Each is set beside its own mix-down, the least of several alternating runs."""
-    call, length = two_parties(_SEEDS[0], 15), 20 * SAMPLE_RATE
+    call, length = two_parties(_SEEDS[0], 15), 40 * SAMPLE_RATE
     inputs = {
         "A call with leakage": call.samples,
         "A video call with echo": video_call(_SEEDS[0], 0).samples,
