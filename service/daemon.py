@@ -72,7 +72,7 @@ class Daemon:
         stack.callback(self._pool.stop)
         self._hub = Hub(config, store, self._sockets, self._pool, self._metrics)
         self._requests = Requests(self._hub)
-        self._next_beat = self._next_look = self._next_read = 0.0
+        self._next_beat = self._next_look = self._next_read = self._gather_seconds = 0.0
 
     def run(self) -> None:
         try:
@@ -126,13 +126,18 @@ class Daemon:
             self._hub.greet(topic)
         for peer, frames in self._sockets.requests():
             self._requests.handle(peer, frames)
-            self._next_read = now + min(_GATHER_SECONDS_A_STREAM * (len(self._hub.streams) - 1), _MOST_GATHER_SECONDS)
+            self._next_read = now + self._gather_seconds
         if self._sockets.has_requests:
             self._next_read = now
         elif now >= self._next_look:
-            self._next_look = now + _LOOK_SECONDS
-            for stream in self._hub.streams.values():
-                stream.settle_if_paused(now)
+            self._look_at_senders(now)
+
+    def _look_at_senders(self, now: float) -> None:
+        self._next_look, streams = now + _LOOK_SECONDS, self._hub.streams.values()
+        for stream in streams:
+            stream.settle_if_paused(now)
+        wanted = min(_GATHER_SECONDS_A_STREAM * (len(streams) - 1), _MOST_GATHER_SECONDS)
+        self._gather_seconds = min([wanted, *(stream.pace.patience for stream in streams)])
 
     def _beat(self) -> None:
         now = time.monotonic()

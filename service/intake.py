@@ -38,12 +38,13 @@ class Pace:
     def __init__(self, pcm: PcmFormat) -> None:
         self._rate = pcm.sample_rate
         self._eager_until = math.inf if window_frames(pcm) < _LEAST_WINDOW_SECONDS * self._rate else -math.inf
+        self.patience = math.inf  # Seconds that its next piece can be left unread, without slowing it down.
         self._eager_frames = 0
         self._heard_at = time.monotonic()
         self._released_at = -math.inf
         self._is_paused = False
 
-    def note_piece(self, end: int) -> bool:
+    def note_piece(self, end: int, frames: int) -> bool:
         """Take a piece that ends at this frame, and return whether it must be settled."""
         self._heard_at = time.monotonic()
         if self._heard_at - self._released_at < _PROMPT_SECONDS and end > self._eager_until:
@@ -52,7 +53,9 @@ class Pace:
             self._eager_frames = _EAGER_GROWTH * self._eager_frames if is_again else _EAGER_SECONDS * self._rate
             self._eager_until = end + self._eager_frames
         self._is_paused, self._released_at = False, -math.inf
-        return end <= self._eager_until
+        is_eager = end <= self._eager_until
+        self.patience = frames / self._rate / 4 if is_eager else math.inf
+        return is_eager
 
     def has_just_paused(self, now: float) -> bool:
         if self._is_paused or now - self._heard_at < _QUIET_SECONDS:

@@ -17,7 +17,7 @@ _MOST_WAITING = 10_000  # Steps.
 _GAP_STEP_SECONDS = 10  # A longer gap is cut up, so that it holds up no other stream.
 _MOST_QUESTIONS = 8
 _CHECKPOINT_SECONDS = 30  # At the least. Large checkpoints are rarer, so that they add no more than this to the writes:
-_CHECKPOINT_BYTES_A_SECOND = 22_000
+_CHECKPOINT_BYTES_A_SECOND = 28_000  # Half of it with several channels, whose audio leaves less room.
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Stream:
         self.waiting: deque[Task] = deque()
         self.received = self.processed = 0  # Frames.
         self.unprocessed_audio = 0  # Gaps take no memory, so they do not count against the window.
-        self._gathered, self._pace, self._unstored = bytearray(), Pace(self.pcm), Unstored(self.pcm)
+        self._gathered, self.pace, self._unstored = bytearray(), Pace(self.pcm), Unstored(self.pcm)
         self._checkpoint_due: float = math.inf  # In seconds of audio.
         self._is_settled = True  # Or will be, by the tasks that wait.
         self.is_reuse = False  # Of its name.
@@ -77,7 +77,8 @@ class Stream:
         self.waiting.appendleft(Task(["checkpoint"]))
 
     def note_checkpoint(self, size: int, heard: float) -> None:
-        self._checkpoint_due = heard + max(_CHECKPOINT_SECONDS, size / _CHECKPOINT_BYTES_A_SECOND)
+        allowed = _CHECKPOINT_BYTES_A_SECOND / min(self.pcm.channels, 2)
+        self._checkpoint_due = heard + max(_CHECKPOINT_SECONDS, size / allowed)
 
     def start_from(self, first: list[Task]) -> None:
         """Begin again on a new engine, which these tasks bring as far as the journal goes."""
@@ -101,7 +102,7 @@ class Stream:
             self._gathered += samples[-new * self.pcm.frame_bytes :]
             self._unstored.note_edge(self.received)
             self._is_settled, rate = False, self.pcm.sample_rate
-            if self._pace.note_piece(self.received):
+            if self.pace.note_piece(self.received, new):
                 self.settle()
             elif blocks_in(self.received, rate) > blocks_in(self.received - new, rate):
                 self._hand_over(settles=False)
@@ -113,7 +114,7 @@ class Stream:
         self._is_settled = True
 
     def settle_if_paused(self, now: float) -> None:
-        if not self._is_settled and self._pace.has_just_paused(now):
+        if not self._is_settled and self.pace.has_just_paused(now):
             self.settle()
 
     def take_gap(self, offset: int, frames: int, reason: str) -> None:
@@ -144,7 +145,7 @@ class Stream:
             self._unstored.take_until(self.processed)
         self.record.frames = self._unstored.start
         if self.record.frames == self.received and self.record.owner:
-            self._pace.note_all_acknowledged()
+            self.pace.note_all_acknowledged()
         return steps
 
     def ask(self, step: Step, peer: bytes, request_id: int | None) -> None:

@@ -102,7 +102,8 @@ def test_a_sender_that_waits_is_seldom_kept_waiting_and_a_stall_costs_little(wai
     pace, counts = Pace(PcmFormat(RATE)), [0, 0]
     for second in range(3 * 3600 + 3600 * waits):
         now[0] += 0.01
-        if pace.note_piece(second * RATE):
+        if pace.note_piece(second * RATE, RATE):
+            assert pace.patience < 1
             counts[1] += 1
         elif waits or second in (100, 5000):
             now[0] += 1.3
