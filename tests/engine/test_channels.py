@@ -63,6 +63,10 @@ def test_auto_chooses_with_the_first_words_and_stays(make, layout):
     assert {block.layout for block in routed(make()[: 12 * RATE])[4:]} == {layout}
 
 
+def test_auto_sees_through_unequal_gains_once_both_have_spoken():
+    assert {block.layout for block in routed(call(0.25) * [1, 2])[20:]} == {"separate"}
+
+
 def test_channels_that_share_nothing_pass_untouched():
     samples = call()[: 12 * RATE]
     assert np.array_equal(

@@ -8,8 +8,9 @@ from lcm_stream.base.clock import BLOCK_SECONDS
 from lcm_stream.base.state import Stateful
 
 _LOUD = 8.0  # Times the noise floor.
-_FLOOR_RISE = 1.25  # With each block.
+_FLOOR_RISE, _PEAK_FALL = 1.25, 0.995  # With each block.
 _DOMINANT = 8.0  # One microphone of an array is seldom this many times as loud as the next.
+_FAINTEST = 0.2  # Of the loudest part of a block.
 _ACROSS_A_ROOM = 0.015  # Seconds. A later copy has come through a loudspeaker or a network.
 _COPY = 0.998  # The correlation of channels that differ only by a codec's noise.
 _FIRST_PROOF, _FULL_PROOF = 0.15, 3.0  # Seconds of sound that change the layout, at the start and later.
@@ -18,11 +19,12 @@ _FIRST_PROOF, _FULL_PROOF = 0.15, 3.0  # Seconds of sound that change the layout
 class LayoutJudge(Stateful):
     """Loud moments vote: for `mix` if the channels are copies, `separate` if one owns the sound, or else `array`."""
 
-    STATE = ("layout", "_floors", "_votes", "_doubt", "_changes")
+    STATE = ("layout", "_floors", "_peaks", "_votes", "_doubt", "_changes")
 
     def __init__(self, channels: int) -> None:
         self.layout = "mix"
         self._floors: Floats = np.zeros(channels, np.float32)
+        self._peaks: Floats = np.zeros(channels, np.float32)
         self._votes = {"mix": 0.0, "separate": 0.0, "array": 0.0}  # Seconds.
         self._doubt = 0.0  # Seconds that speak against the layout, less what has spoken for it since.
         self._changes = 0
@@ -61,18 +63,23 @@ class LayoutJudge(Stateful):
         least = levels.min(axis=1)
         self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 0.01 * least) if any(self._floors) else least
         floors = self._floors[:, None]
-        second, first = np.sort(np.maximum(levels - floors, 0), axis=0)[-2:]
-        is_loud = (levels > _LOUD * floors).any(axis=0) & (first > 0.01 * first.max())
-        loud, owned = (
-            BLOCK_SECONDS / PARTS * int(flags.sum()) for flags in (is_loud, is_loud & (first > _DOMINANT * second))
-        )
+        sounds, stands_out = np.maximum(levels - floors, 0), levels > _LOUD * floors
+        self._peaks = np.maximum(_PEAK_FALL * self._peaks, sounds.max(axis=1))
+        # Once everyone has spoken, each channel's peak tells its gain, which may hide whose microphone it is.
+        levelled = sounds / (self._peaks[:, None] + 1e-30)
+        second, first = np.sort([sounds, levelled], axis=1)[:, -2:].swapaxes(0, 1)  # Each is (raw or levelled, part).
+        # Echoes are as loud everywhere, so a sound's decay has no vote.
+        is_loud = stands_out.any(axis=0) & (first[0] > _FAINTEST * first[0].max())
+        is_dominant = first > _DOMINANT * second
+        is_owned = is_dominant[0] | (is_dominant[1] & (levelled.argmax(axis=0) == sounds.argmax(axis=0)))
+        owned, shared = (BLOCK_SECONDS / PARTS * int((is_loud & flags).sum()) for flags in (is_owned, ~is_owned))
         votes = {"mix": 0.0, "separate": owned, "array": 0.0}
-        if loud > owned and comparison.likenesses:
+        if shared and comparison.likenesses:
             closest = max(comparison.likenesses, key=lambda likeness: likeness.peak)
-            is_echo = closest.delay > _ACROSS_A_ROOM
-            votes["separate" if is_echo else "mix" if not closest.delay and _are_copies(block) else "array"] += (
-                loud - owned
-            )
+            if closest.delay > _ACROSS_A_ROOM:
+                votes["separate"] += shared
+            else:
+                votes["mix" if not closest.delay and _are_copies(block) else "array"] = shared
         return votes
 
 
