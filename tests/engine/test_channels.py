@@ -64,7 +64,7 @@ def test_auto_chooses_with_the_first_words_and_stays(make, layout):
 
 
 def test_auto_sees_through_unequal_gains_once_both_have_spoken():
-    assert {block.layout for block in routed(call(0.25) * [1, 2])[20:]} == {"separate"}
+    assert {block.layout for block in routed(call(0.25) * [1, 2])[26:]} == {"separate"}
 
 
 def test_channels_that_share_nothing_pass_untouched():

@@ -13,7 +13,7 @@ _DOMINANT = 8.0  # One microphone of an array is seldom this many times as loud 
 _FAINTEST = 0.2  # Of the loudest part of a block.
 _ACROSS_A_ROOM = 0.015  # Seconds. A later copy has come through a loudspeaker or a network.
 _COPY = 0.998  # The correlation of channels that differ only by a codec's noise.
-_FIRST_PROOF, _FULL_PROOF = 0.15, 3.0  # Seconds of sound that change the layout, at the start and later.
+_FIRST_PROOF, _FULL_PROOF = 0.15, 2.0  # Seconds of sound that change the layout, at the start and later.
 
 
 class LayoutJudge(Stateful):
