@@ -1,7 +1,6 @@
 """The docs agree with the code."""
 
 import re
-from pathlib import Path
 
 import pytest
 
@@ -9,9 +8,7 @@ import lcm_stream
 import lcm_stream.clients
 from lcm_stream.clients.cli.main import COMMANDS
 from lcm_stream.service.metrics import COUNTERS
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.manual.pages import PAGES, ROOT, name_of
 
 
 def page(name):
@@ -27,6 +24,11 @@ def test_commands_public_names_and_metrics_are_documented():
     assert [name for name in COUNTERS if f"`{name}_total`" not in page("operations.md")] == []
 
 
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [name for name in map(name_of, PAGES) if f"]({name})" not in readme] == ["README.md"]
+
+
 def test_each_equations_function_exists():
     places = re.findall(r"`([\w/]+\.py): (\w+)`", page("method.md"))
     assert len(places) > 20
@@ -37,14 +39,13 @@ def test_each_equations_function_exists():
     ] == []
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
 def test_links_and_paths_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text()):
         linked = path.parent / target if target else path
         assert linked.exists()
         if anchor:
-            assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", linked.read_text(), re.M)
-            ]
-    for named in re.findall(r"`((?:lcm_stream|service|clients|scripts)/[\w/.-]*)`", path.read_text()):
+            titles = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+    for named in re.findall(r"`((?:lcm_stream|service|clients|scripts|tests|deploy)/[\w/.-]*)`", path.read_text()):
         assert (ROOT / named).exists()
