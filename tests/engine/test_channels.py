@@ -64,7 +64,8 @@ def test_auto_chooses_with_the_first_words_and_stays(make, layout):
 
 
 def test_auto_sees_through_unequal_gains_once_both_have_spoken():
-    assert {block.layout for block in routed(call(0.25) * [1, 2])[26:]} == {"separate"}
+    samples = np.concatenate([call(0.25)[: 13 * RATE], call(0.25)[: 7 * RATE]]) * [1, 2]
+    assert {block.layout for block in routed(samples)[26:]} == {"separate"}
 
 
 def test_channels_that_share_nothing_pass_untouched():
@@ -169,6 +170,7 @@ def test_the_count_is_for_the_whole_stream(choice):
         assert speakers_in(turns) == {f"S{number + 1}" for number in range(count)}
         assert turns[-1].channel == 1
     assert len(speakers_in(turns_of(events, "provisional"))) == count
+    assert len(channels_of(turns_of(events, "revised"))) <= max(count, 2)
 
 
 def test_diarize_finds_the_count_that_it_is_given():
