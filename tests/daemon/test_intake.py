@@ -2,6 +2,7 @@
 
 import random
 import time
+import zlib
 
 import numpy as np
 import pytest
@@ -77,6 +78,11 @@ def test_a_stream_goes_on_exactly_from_any_crash(pcm, seed, monkeypatch):
             bench.work()
         if rng.random() < 0.2 and (crashes := crashes + 1) < 10:
             bench.restart(only_the_worker=rng.random() < 0.4)
+    bench.stream.settle()
+    bench.work()
+    # A few wrong samples would seldom change an event.
+    (outcome,) = bench.engines.perform([("run", ["checkpoint"], False)], lambda: None)
+    assert zlib.crc32(outcome.checkpoint) == zlib.crc32(alone.checkpoint())
     bench.stream.close()
     bench.work()
     assert crashes
