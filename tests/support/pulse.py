@@ -8,7 +8,7 @@ from tests.support.processes import wait_for
 
 class VirtualMicrophone:
     def __init__(self, home):
-        self._socket = home / "socket"
+        self._socket, self._devices = home / "socket", home / ".asoundrc"
         self.environment = os.environ | {
             "HOME": str(home),
             "XDG_RUNTIME_DIR": str(home),
@@ -16,7 +16,7 @@ class VirtualMicrophone:
         }
         # The last stands for a loopback driver's input, which carries an output's sound.
         devices = ["pcm.!default { type pulse }", "ctl.!default { type pulse }"]
-        (home / ".asoundrc").write_text("\n".join([*devices, 'pcm.cable { type pulse device "speakers.monitor" }']))
+        self._devices.write_text("\n".join([*devices, 'pcm.cable { type pulse device "speakers.monitor" }']))
 
     def plug_in(self):
         self._socket.unlink(missing_ok=True)
@@ -39,6 +39,10 @@ class VirtualMicrophone:
         module = self.pactl("load-module", "module-null-sink", f"sink_name={name}", "norewinds=1", *options)
         self.pactl("set-default-sink", name)
         return module.strip()
+
+    def add_input(self, name):
+        """Give the microphone a further name."""
+        self._devices.write_text(f"{self._devices.read_text()}\npcm.{name} {{ type pulse }}")
 
     def play(self, path, output="mic"):
         assert self._run("paplay", "-d", output, path).returncode == 0
