@@ -14,7 +14,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from lcm_stream.base.arrays import Floats
 
 _GUESSES = 4000  # At which the smoothed loss is looked at.
-_BEST_SHARE = 0.01  # Of those. The choice is their centre.
+_TOLERANCE = 0.5  # Of the trials' scatter around it. A guess that is so much worse than the best counts 1/e as much.
 
 Values = dict[str, float]
 
@@ -40,7 +40,8 @@ class Survey:
     def choose(self, weights: Floats) -> Values:
         """Return the constants for groups with these weights.
 
-        The best trial is mostly a lucky one, so a smooth surface is fitted through all of them.
+        The best trial is mostly a lucky one, so a smooth surface is fitted through all of them. The choice is the
+        centre of the region that cannot be told from its lowest point.
         """
         losses, size = self.losses @ weights, len(self.ranges)
         # Very bad trials would bend the surface where it matters.
@@ -50,8 +51,9 @@ class Survey:
         with warnings.catch_warnings(action="ignore"):  # A constant that has no effect reaches a bound.
             surface = GaussianProcessRegressor(kernel, normalize_y=True).fit(self.positions, losses)
         guesses = np.random.default_rng(0).random((_GUESSES, size))
-        best = guesses[np.argsort(surface.predict(guesses))[: round(_BEST_SHARE * _GUESSES)]]
-        return _values(self.ranges, best.mean(axis=0))
+        smoothed, scatter = surface.predict(guesses), surface.kernel_.k2.noise_level**0.5 * losses.std()
+        shares = np.exp((smoothed.min() - smoothed) / (_TOLERANCE * scatter + 1e-12))
+        return _values(self.ranges, shares @ guesses / shares.sum())
 
 
 def survey(ranges: dict[str, Range], losses_of: Callable[[list[Values]], Iterable[Floats]], trials: int) -> Survey:

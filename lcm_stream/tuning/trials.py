@@ -22,7 +22,7 @@ from lcm_stream.tuning.heard import Heard
 from lcm_stream.tuning.references import Reference
 
 # A label for nobody does more harm than its seconds say: it counts as this share of its recording's speech.
-_FALSE_SPEAKER, _MISSED_SPEAKER = 0.05, 0.01
+_FALSE_SPEAKER, _MISSED_SPEAKER = 0.05, 0.02
 
 
 @dataclass(frozen=True)

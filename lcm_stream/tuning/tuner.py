@@ -34,8 +34,8 @@ _SPEECH = {
 }
 _ESTIMATION = {"kappa": Range(5, 20, log=True), "mean_turn": Range(3, 30, log=True)}
 _ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.2, 0.9)}
-_COUNTING = {"newcomer": Range(1, 4.2), "caution": Range(0.4, 1.4), "crowd": Range(0, 0.7)}
-_COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2.4)}
+_COUNTING = {"newcomer": Range(1.6, 4.8), "caution": Range(0.4, 1.4), "crowd": Range(0, 0.7)}
+_COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2)}
 # A PLP i-vector is never sure of much, so the odds against it must be lower too.
 _PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 1)}
 _HINDSIGHT = {"hindsight": Range(-3, 2)}
