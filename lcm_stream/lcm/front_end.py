@@ -22,6 +22,7 @@ class Observation:
     overlap: Floats | None = None  # A chance a frame that two speak.
     change: Floats | None = None  # A chance a segment that its speaker is not the previous one.
     second_opinion: Floats | None = None  # On `speech`, from a detector that is better at ignoring music.
+    is_guess: bool = False  # Whether the embeddings only carry on earlier ones, and so cannot show a newcomer.
 
 
 class FrontEnd(Stateful, ABC):

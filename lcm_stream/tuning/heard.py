@@ -61,7 +61,8 @@ def cached_hearing(audio: Path, model: Model) -> Path:
         if not observations:
             raise LcmStreamError(f"{audio} holds no audio")
         arrays: dict[str, Any] = {"sounds": sounds, "duration": cutter.seconds}
-        for name in [name for name, value in vars(observations[0]).items() if value is not None]:
+        arrays["guesses"] = [number for number, observation in enumerate(observations) if observation.is_guess]
+        for name in [name for name, value in vars(observations[0]).items() if isinstance(value, np.ndarray)]:
             parts = [getattr(observation, name) for observation in observations]
             arrays |= {name: np.concatenate(parts), f"{name}_ends": np.cumsum(list(map(len, parts)))}
         np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
@@ -73,5 +74,6 @@ def read_heard(path: Path) -> Heard:
     with np.load(path) as file:
         parts = {name: np.split(file[name], file[f"{name}_ends"][:-1]) for name in file if f"{name}_ends" in file}
         sounds, duration = file["sounds"], float(file["duration"])
+        parts["is_guess"] = np.isin(np.arange(len(sounds)), file.get("guesses", [])).tolist()
     blocks = zip(*parts.values(), strict=True)
     return Heard([Observation(**dict(zip(parts, block, strict=True))) for block in blocks], sounds, duration)

@@ -49,9 +49,9 @@ def networks_heard(samples, whole, monkeypatch):
 
 def test_the_networks_rest_in_silence_and_in_a_steady_turn_and_wake_at_a_new_voice(neural, monkeypatch):
     samples = np.concatenate([np.zeros(5 * RATE, np.float32), voice("slt")[: 12 * RATE], voice("rms")[: 3 * RATE]])
-    runs = [n / 2 for n, each in enumerate(networks_heard(samples, False, monkeypatch)[1], 1) if len(each.change) > 3]
+    runs = [n / 2 for n, each in enumerate(networks_heard(samples, False, monkeypatch)[1], 1) if not each.is_guess]
     assert 5 < runs[0] <= 6
-    assert sum(7 < time <= 17 for time in runs) <= 5
+    assert sum(7 < time <= 17 for time in runs) <= 7
     assert any(17 < time <= 18 for time in runs)
     assert np.diff(runs).max() <= 3.5
 

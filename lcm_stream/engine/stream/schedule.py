@@ -70,9 +70,9 @@ class Schedule(Stateful):
             tracker.recount(earlier_too=False)
         elif is_speech:
             tracker.estimate(tracker.recent)
-            if context.is_certainly_speech and self._counter.try_birth():
+            if context.is_certainly_speech and not observation.is_guess and self._counter.try_birth():
                 tracker.estimate(tracker.recent)
-            if not all(tracker.speakers.confirmed):
+            if not (observation.is_guess or all(tracker.speakers.confirmed)):
                 self._counter.judge()
         if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
             estimated = _REVIEWED if heard < _YOUNG or heard % _FULL_REVIEW_PERIOD == 0 else _PARTLY_REVIEWED

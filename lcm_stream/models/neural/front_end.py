@@ -54,10 +54,10 @@ class NeuralFrontEnd(FrontEnd):
         self._listener.advance(block)
         if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
             self._listener.listen()
-        return self._fused(len(self._statistics) if is_due else len(latest.speech) // SEGMENT_FRAMES, latest)
+        return self._fused(latest, is_guess=not is_due)
 
-    def _fused(self, rows: int, latest: Observation) -> Observation:
-        """Return the observation of the last so many segments."""
+    def _fused(self, latest: Observation, is_guess: bool) -> Observation:
+        rows = len(latest.speech) // SEGMENT_FRAMES if is_guess else len(self._statistics)
         for_speech, for_overlap, weight = self._listener.votes[-rows * SEGMENT_FRAMES :].T
         own_speech, own_overlap = self._activity[-rows * SEGMENT_FRAMES :].T
         # Two detectors together give higher chances than one, and the root makes up for that.
@@ -69,7 +69,9 @@ class NeuralFrontEnd(FrontEnd):
         seconds = np.maximum(voted / FRAMES_PER_SECOND, own[:, -1:])
         ivectors = own[:, :-1] * (self._weight / np.maximum(own[:, -1:], 0.1))
         statistics = np.concatenate([self._embeddings(changes)[-rows:], ivectors, np.ones_like(seconds)], axis=1)
-        return Observation(statistics * seconds, speech / total, overlap / total, changes[-rows:], latest.speech)
+        return Observation(
+            statistics * seconds, speech / total, overlap / total, changes[-rows:], latest.speech, is_guess
+        )
 
     def _embeddings(self, changes: Floats) -> Floats:
         """Return each segment's. One that has none carries on the last, as far as its speaker is likely the same."""

@@ -9,8 +9,8 @@ from lcm_stream.lcm.front_end import FURTHEST_REACH
 from lcm_stream.models.neural.listener import Reach
 
 # Doubt adds up to 1, at which the networks are run. These are what a whole block adds to it:
-_SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.16, 0.5  # of speech; of overlap, or of what may or may not be speech;
-_CHANGE_DOUBT, _SAME_VOICE = 2.5, 0.55  # and for each unit that its cosine with the last voice falls below this.
+_SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.2, 0.5  # of speech; of overlap, or of what may or may not be speech;
+_CHANGE_DOUBT, _SAME_VOICE = 5.0, 0.65  # and for each unit that its cosine with the last voice falls below this.
 _DOUBT_IN_A_PAUSE = 0.6  # Less will do when a turn may have ended.
 _LEAST_DOUBT = 0.05
 _LONGEST_WAIT = 7  # Blocks. The window must still cover them all, and their labels not yet be final.
