@@ -23,7 +23,9 @@ from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus
 from lcm_stream.training.scenes import Scene, unit_level
 
 COHORT_SIZE, COHORT_SECONDS, TRIAL_SECONDS = 200, 6, 15
-FALSE_NAMES = 0.0075  # The share of pairs of two people that the threshold lets through.
+# The share of those pairs that the threshold lets through. CAM++ hears a shared noisy scene as likeness, which makes
+# them a far harder test for it than meetings are.
+FALSE_NAMES = {"default": 0.006, "neural": 0.04, "plp": 0.0075}
 _LONG_ENOUGH = 20_000  # Bytes of Opus.
 
 
@@ -46,7 +48,8 @@ def main(data: Path) -> None:
     ]
 
     spaces, cohorts = {}, {}
-    for model in map(load_model, ("default", "neural", "plp")):
+    for kind, share in FALSE_NAMES.items():
+        model = load_model(kind)
         space = model.voice_spaces[0]
         cohort_takes, *trial_takes = (
             space.take(np.array([voice_statistics([samples], SAMPLE_RATE, model) for samples in clips]))
@@ -58,7 +61,7 @@ def main(data: Path) -> None:
         scores = np.concatenate(
             [space.similarity(takes, takes)[np.triu_indices(len(takes), 1)] for takes in trial_takes]
         )
-        threshold = float(np.quantile(scores, 1 - FALSE_NAMES))
+        threshold = float(np.quantile(scores, 1 - share))
         spaces[space.fingerprint] = {"usual_likeness": round(usual, 3), "threshold": round(threshold, 3)}
         cohorts[space.fingerprint] = cohort.astype(np.float16)
         print(space.fingerprint, spaces[space.fingerprint], flush=True)
