@@ -16,8 +16,8 @@ def list_() -> None:
     from lcm_stream.models.loading import load_model
     from lcm_stream.models.neural.cache import is_installed, is_up_to_date, neural_folder
 
-    print(f"default  ready ({load_model().fingerprint})")
-    print(f"plp      ready ({load_model('plp').fingerprint})")
+    print(f"default  ready ({load_model().identity})")
+    print(f"plp      ready ({load_model('plp').identity})")
     try:
         state = f"ready (in {neural_folder()})" if is_installed() else "run: lcm-stream models get neural"
         if is_installed() and not is_up_to_date():
