@@ -12,7 +12,6 @@ LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neither for two people nor against.
 _SHORT_TALK, _LONG_TALK = 30.0, 300.0  # Between these seconds of speech, newcomers grow rarer.
 _USUAL_TURN, _LONG_TURN = 2.0, 6.0  # Seconds of speech.
-_CROWD = 4  # Beyond so many speakers, a further one is no less likely.
 
 
 def pair_llrs(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Floats:
@@ -39,7 +38,7 @@ def boundary_odds(chances: Floats) -> Floats:
 def needed_llr(counting: Counting, known: int, totals: Floats) -> float:
     """Return the prior log odds against one more speaker than the `known` ones, who have said `totals`."""
     seconds = min(float(np.add.reduce(totals[:, -1])), _LONG_TALK)
-    crowd = counting.crowd * (min(max(known, 1), _CROWD) - 1)
+    crowd = counting.crowd * (known > 1)
     return counting.newcomer + counting.caution * math.log1p(seconds / _SHORT_TALK) + crowd
 
 
