@@ -32,13 +32,15 @@ _SPEECH = {
     "shared_pause": Range(0, 1),
     "overlap_threshold": Range(0.3, 0.95),
 }
-_ESTIMATION = {"kappa": Range(5, 20, log=True), "mean_turn": Range(3, 30, log=True)}
+# A lower kappa can suit one step from the true speakers, but in a stream two like voices then never draw apart.
+_ESTIMATION = {"kappa": Range(14, 22, log=True), "mean_turn": Range(3, 30, log=True)}
 _ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.2, 0.9)}
-_COUNTING = {"newcomer": Range(1.6, 4.8), "caution": Range(0.4, 1.4), "crowd": Range(0, 0.7)}
+_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.4, 1.4), "crowd": Range(0.8, 1.8)}
 _COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2)}
 # A PLP i-vector is never sure of much, so the odds against it must be lower too.
 _PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 1)}
-_HINDSIGHT = {"hindsight": Range(-3, 2)}
+_PLP_ESTIMATION = _ESTIMATION | {"kappa": Range(5, 20, log=True)}
+_HINDSIGHT = {"hindsight": Range(-0.5, 2)}  # Hindsight is there to undo false speakers, not to add them.
 _OPEN_SHARE = 0.75  # Of the longest pause in a turn: after so long, it is no longer bridged before its end is heard.
 _FULL_SAY = 600.0  # Seconds of speech. A group's weight grows with its speech up to this.
 _MOST_GROUPS = 10  # When the recordings are all in one folder.
@@ -85,8 +87,9 @@ class Tuner:
         """`trials` is the number of times that all the audio is streamed, to choose how speakers are counted."""
         self._calibrate()
         self._search("speech", _SPEECH, tasks.speech_loss, 2 * trials, _speech_constants)
-        self._search("estimation", _ESTIMATION, tasks.estimation_loss, trials // 2, lambda v: {"estimation": v})
-        counting = _PLP_COUNTING if isinstance(self._model, IvectorModel) else _COUNTING
+        is_plp = isinstance(self._model, IvectorModel)
+        estimation, counting = (_PLP_ESTIMATION, _PLP_COUNTING) if is_plp else (_ESTIMATION, _COUNTING)
+        self._search("estimation", estimation, tasks.estimation_loss, trials // 2, lambda v: {"estimation": v})
         self._search("counting", counting, tasks.stream_loss, trials, lambda v: {"counting": v})
         offline_loss = partial(tasks.offline_loss, self._model.whole_recording_estimation(None))
         self._search("hindsight", _HINDSIGHT, offline_loss, min(trials, 8), lambda v: {"counting": v})
