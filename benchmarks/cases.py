@@ -41,7 +41,7 @@ def strangers(model: str) -> list[str]:
     wrongly, seconds = 0, Counter[bool]()
     enrolments = case("enrolled_strangers", ("enroll",))
     for enrolment in enrolments:
-        who, heard = enrolment.name.removeprefix("enroll_"), HeardModel(model, enrolment)
+        who, heard = enrolment.name.removeprefix("enroll_"), HeardModel(model, enrolment, whole=True)
         without, with_her = (Meeting(enrolment.path.with_name(f"{kind}_{who}.wav")) for kind in ("without", "with"))
         with tempfile.TemporaryDirectory() as voices:
             store_voice(Path(voices), who, heard.heard.context(heard.tuning.estimation).statistics.sum(axis=0), heard)
