@@ -20,7 +20,7 @@ import numpy as np
 import scipy.signal
 import soundfile
 
-from benchmarks.report import machine, table
+from benchmarks.report import machine, publish, table
 from lcm_stream.files.audio.reading import read_mono
 from tests.support.audio import RATE, REFERENCE, conversation
 from tests.support.processes import start, wait_for
@@ -83,7 +83,7 @@ def main() -> None:
         ("Words after the pause, longest", f"{max(delays):.1f} s"),
         ("Labels' lag with Whisper, over that without", f"{after:.2f} s / {before:.2f} s = {after / before:.2f}"),
     ]
-    print(table(("Measure", machine()), rows))
+    publish("transcripts.md", "live-words", table(("Measure", machine()), rows))
 
 
 if __name__ == "__main__":
