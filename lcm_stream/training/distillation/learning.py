@@ -36,7 +36,6 @@ def voice_targets(speakers: list[TaughtSpeaker]) -> Floats:
 class Learner:
     def __init__(self, speakers: list[TaughtSpeaker], sounds: Sounds, seed: int) -> None:
         torch.manual_seed(seed)
-        torch.set_flush_denormal(True)
         self.student = Student()
         self._examples = Examples(speakers, sounds, np.random.default_rng(seed))
         self._targets = torch.from_numpy(voice_targets(speakers))
@@ -51,6 +50,13 @@ class Learner:
 
     def train(self, steps: int) -> Iterator[Floats]:
         """Take so many steps, and yield the losses of each: cosine distance, softmax, short windows, activity."""
+        torch.set_flush_denormal(True)
+        try:
+            yield from self._steps(steps)
+        finally:
+            torch.set_flush_denormal(False)  # It is the whole thread's setting.
+
+    def _steps(self, steps: int) -> Iterator[Floats]:
         for step in range(steps):
             rate = _RATE * min(1, (step + 1) / (_WARM_UP * steps), (1 - step / steps) / _COOL_DOWN)
             batch, total = self._examples.batch(BATCH), np.zeros(4)
