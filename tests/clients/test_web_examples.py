@@ -89,10 +89,10 @@ def test_another_sites_page_and_our_own_with_a_token(daemon, tmp_path):
         assert element("turns").text.splitlines() == lines_of(daemon.events(status["stream"])) != []
 
         browser.get(f"http://{server.host}/")
-        wait_for(lambda: "needs its token" in element("message").text)
+        wait_for(lambda: "needs its token" in element("trouble").text)
         browser.get(f"http://{server.host}/?token={TOKEN}")
-        wait_for(lambda: element("now").text == "Ended")
-        assert server.ask(element("download").get_attribute("href").split(server.host)[1]).body.startswith(b"SPEAKER")
+        wait_for(lambda: element("title").text == status["stream"])
+        assert browser.find_elements("css selector", "#people input")
 
 
 def test_the_page_of_the_api_has_todays_limits_requests_and_statuses():
