@@ -36,12 +36,12 @@ def simulated(name):
     return next(meeting for meeting in meetings("simulated") if meeting.name == name)
 
 
-def test_the_default_model_is_about_level_with_diart():
+def test_the_default_model_is_ahead_of_diart():
     """These guard against a loss. The shipped constants have seen the recordings, so the docs have other figures."""
     chosen = meetings("real") + meetings("varied")
     provisional, final, revised = tier_ders(chosen)
-    assert provisional < 1.05 * der_of(chosen, diart(1))
-    assert max(final, revised) < 1.03 * der_of(chosen, diart(5))
+    assert provisional < 0.97 * der_of(chosen, diart(1))
+    assert max(final, revised) < 0.97 * der_of(chosen, diart(5))
     pieces = ((m, [turn for final in of_type(events_of(m), "final") for turn in final.turns]) for m in chosen)
     outcomes = [confidence.outcomes(meeting.turns, turns, meeting.uem) for meeting, turns in pieces]
     assert confidence.calibration_error(np.concatenate(outcomes)) < 0.06
@@ -112,5 +112,5 @@ def test_the_papers_hybrid_on_whole_recordings_with_the_count_given():
 
 def test_enrolled_people_are_named():
     right, named = names.shares("default", elsewhere=False)
-    assert right >= 90
-    assert named >= 75
+    assert right >= 93
+    assert named >= 88
