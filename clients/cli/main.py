@@ -29,7 +29,7 @@ class _GroupedCommands(TyperGroup):
         width = max(map(len, COMMANDS))
         for title, names in GROUPS.items():
             rows = [
-                (name.ljust(width), command.get_short_help_str(formatter.width - width - 6))
+                (name.ljust(width), command.get_short_help_str(limit=sys.maxsize))
                 for name in names
                 if (command := self.get_command(ctx, name))
             ]

@@ -23,6 +23,7 @@ def test_the_demo_shows_three_speakers():
 def test_help_lists_every_command():
     listed = cli().stdout
     assert all(f"\n  {name} " in listed for name in COMMANDS)
+    assert "..." not in listed.partition("Options:")[2]
     assert cli("--version").stdout.startswith("lcm-stream 0.")
 
 
