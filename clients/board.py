@@ -1,5 +1,6 @@
 """What the terminal and the web page both show: each stream's timeline, level and latest trouble."""
 
+import re
 import time
 from dataclasses import dataclass, field
 
@@ -10,6 +11,12 @@ from lcm_stream.timeline import Timeline
 _QUIET_SECONDS = 4.0
 _NOTICE_SECONDS = 10.0
 _ENDED_STREAMS = 100
+# Events do not say where the audio comes from, but the names that `live`, `serve` and page/sources.js give do.
+_SILENCE_ADVICE = {
+    "mic": "is the microphone muted, or the wrong one? See `lcm-stream devices`",
+    r"Microphone [\d:]{8}": "is the microphone muted, or is the browser using another one?",
+    r"Tab [\d:]{8}": "is the tab playing, and is its player's sound on?",
+}
 
 
 @dataclass
@@ -59,7 +66,8 @@ class StreamState:
         if self._notice and self.heard - self._notice[0] < _NOTICE_SECONDS:
             return self._notice[1]
         if self._is_silent and self.level <= FAINT_DB and not self.timeline.ended:
-            return "the input is silent: is the microphone muted, or the wrong one? See `lcm-stream devices`"
+            fitting = (advice for names, advice in _SILENCE_ADVICE.items() if re.fullmatch(names, self.name))
+            return f"the input is silent: {next(fitting, 'check whatever sends it')}"
         return None
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from lcm_stream import Final, Provisional, Speaker, Turn
-from lcm_stream.clients.board import StreamState
+from lcm_stream import Final, Provisional, Speaker, Status, Turn
+from lcm_stream.clients.board import Board, StreamState
 from lcm_stream.clients.terminal.drawing import draw_streams
 from lcm_stream.clients.terminal.text import printable
 from tests.support.audio import RATE, conversation
@@ -35,7 +35,7 @@ def test_speakers_colours_names_and_the_summary(daemon, terminal):
         assert " dB" in rows[terminal.row("meeting")]
 
         sender.send(np.zeros(8 * RATE))
-        terminal.row("the input is silent")
+        terminal.row("the input is silent: check whatever sends it")
         terminal.type("\x03")
         terminal.row("talk time:")
     assert terminal.process.wait(30) == 0
@@ -83,3 +83,20 @@ def test_send_shows_its_progress(daemon, tmp_path):
 def test_wide_spaces_and_joiners_are_shown_and_controls_spelled_out():
     assert printable("Ann\u00a0Lee 👩\u200d💻") == "Ann\u00a0Lee 👩\u200d💻"
     assert printable("\x1b[2J\u202e") == "\\x1b[2J\\u202e"
+
+
+@pytest.mark.parametrize(
+    ("stream", "advice"),
+    [
+        ("mic", "lcm-stream devices"),
+        ("Microphone 09:30:00", "browser"),
+        ("Tab 09:30:00", "the tab"),
+        ("Table 4", "whatever sends it"),
+    ],
+)
+def test_the_advice_on_silence_fits_the_source(stream, advice):
+    board = Board()
+    for heard in (0, 10):
+        state = board.add(Status(stream=stream, seq=0, heard=heard, backlog=0, level=-120))
+    assert advice in state.hint
+    assert ("devices" in state.hint) == (stream == "mic")

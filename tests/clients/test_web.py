@@ -20,6 +20,16 @@ dataTransfer.items.add(new File(["This is no audio.".repeat(100)], name));
 if (size) Object.defineProperty(dataTransfer.files[0], "size", { value: size });
 document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
 """
+MUTE = """
+for (const name of ["getUserMedia", "getDisplayMedia"]) {
+  const open = navigator.mediaDevices[name].bind(navigator.mediaDevices);
+  navigator.mediaDevices[name] = async (wishes) => {
+    const device = await open(wishes);
+    device.getAudioTracks()[0].enabled = false;
+    return device;
+  };
+}
+"""
 
 
 class Page:
@@ -187,6 +197,16 @@ def test_a_tabs_sound_is_kept_even_if_the_page_is_left(page, server):
     wait_for(lambda: page.values("#choices .running") and page.values("#clock")[0] >= "0:01")
     page.browser.refresh()
     wait_for(lambda: page.values("#title")[0].startswith("Tab ") and (page.values("#audio", "duration")[0] or 0) >= 1)
+
+
+@pytest.mark.parametrize(("source", "advice"), [("microphone", "the browser using"), ("tab", "the tab playing")])
+def test_a_silent_source_in_the_browser_gets_its_own_advice(page, server, source, advice):
+    page.open(server)
+    page.browser.execute_script(MUTE)
+    page.find(f"header [data-source={source}]").click()
+    wait_for(lambda: "input is silent" in page.values("#hint")[0])
+    assert advice in page.values("#hint")[0]
+    page.find("#stop").click()
 
 
 def test_other_origins_and_bad_requests_are_refused(server):

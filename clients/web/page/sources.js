@@ -61,7 +61,7 @@ async function record({ open, name, whenDeviceEnds }) {
   showRecording("starting");
   try {
     const device = await open();
-    const stream = `${name} ${new Date().toTimeString().slice(0, 8)}`;
+    const stream = `${name} ${new Date().toTimeString().slice(0, 8)}`; // clients/board.py knows the source by this name.
     stopSending = await startSending(device, { ...settings(), stream }, { whenDeviceEnds, onStop });
     showRecording("yes");
     choose({ stream });
