@@ -18,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Each matches whole strings too, so that nothing inside one is taken for a comment or a comma.
+_STRING = r'("(?:[^"\\]|\\.)*+"?)'
+_COMMENT = re.compile(rf"{_STRING}|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_TRAILING_COMMA = re.compile(rf"{_STRING}|,(?=\s*+[\]}}])", re.DOTALL)
 
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -71,11 +75,22 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def parse_json(text: str, where: str) -> Any:
+    """Return the value in JSON text. That may have the comments and trailing commas that editing by hand leaves."""
     if text.count("{") > MAX_JSON_MAPS:
         raise LcmStreamError(f"{where} holds more than the {MAX_JSON_MAPS:,} maps that JSON may have")
     try:
-        return json.loads(text, strict=False)  # Some programs leave tabs and line breaks in their strings.
+        return _loads(text)
     except (ValueError, RecursionError) as error:
         raise LcmStreamError(f"{where} is not valid JSON: {error}") from None
     except MemoryError:
         raise LcmStreamError(f"there is not enough memory to read {where}") from None
+
+
+def _loads(text: str) -> Any:
+    try:
+        return json.loads(text, strict=False)  # Some programs leave tabs and line breaks in their strings.
+    except json.JSONDecodeError as error:
+        if not text.startswith(("/", ",", "]", "}"), error.pos):
+            raise
+    text = _COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)  # Errors keep their line.
+    return json.loads(_TRAILING_COMMA.sub(r"\1", text), strict=False)

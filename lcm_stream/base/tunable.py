@@ -48,8 +48,10 @@ def checked_tuning(content: object) -> dict[str, Any]:
     """Return the `version`, `model` and `constants` of a tuning file's content, and refuse any that is wrong."""
     if not isinstance(content, Mapping) or not {"version", "model", "constants"} <= content.keys():
         raise _refusal("must have a version, a model and constants, as `lcm-stream tune` writes them")
-    if content["version"] != TUNING_VERSION:
-        raise _refusal(f"has format version {content['version']!r:.20}; upgrade lcm-stream")
+    if isinstance(version := content["version"], int) and version > TUNING_VERSION:
+        raise _refusal(f"has format version {version!r:.20}; upgrade lcm-stream")
+    if version != TUNING_VERSION:
+        raise _refusal(f"must have the number {TUNING_VERSION} for its version, not {version!r:.20}")
     if not isinstance(content["model"], str) or len(content["model"]) > 200:
         raise _refusal("must name its model by a fingerprint")
     constants = {

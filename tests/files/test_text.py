@@ -59,3 +59,10 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     assert "larger than the 64 MB" in refused("attach", tmp_path / "a.json", REFERENCE_FILE)
     with pytest.raises(LcmStreamError, match="more than the 1,000,000 maps"):
         parse_json("[" + "{}," * 1_000_000 + "{}]", "a.json")
+
+
+def test_json_may_have_comments_and_trailing_commas_but_its_strings_stay():
+    text = '// Ours\n{"a": [1, 2,], // was 3, "x"\n "b": "http://x/,]\\",}", /* two\nlines */\n}'
+    assert parse_json(text, "a.json") == {"a": [1, 2], "b": 'http://x/,]",}'}
+    with pytest.raises(LcmStreamError, match="line 3"):
+        parse_json('{/* a\nb */\n"newcomer": 3,5}', "a.json")

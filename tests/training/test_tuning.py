@@ -94,7 +94,7 @@ def test_a_tuning_goes_with_the_checkpoint_and_over_the_wire(daemon, talk_file, 
     first = Diarizer(settings=settings)
     second = Diarizer.restore(first.checkpoint())
     assert speakers_in(turns_of(second.push(conversation()) + second.flush())) == {"S1"}
-    (path := tmp_path / "one.json").write_text(json.dumps(settings.tuning), "utf-16")
+    (path := tmp_path / "one.json").write_text(f"// By hand\n{json.dumps(settings.tuning)[:-1]},}}", "utf-16")
     cli("send", talk_file, "--tuning", path, "--ingest", daemon.ingest, "--stream", "one", "--speed", 0)
     assert speakers_in(turns_of(daemon.events("one"))) == {"S1"}
     assert "tuning" not in Settings().to_map()
@@ -110,6 +110,7 @@ def test_a_tuning_for_another_model_is_left_out_with_a_warning():
     ("change", "cause"),
     [
         ({"version": 2}, "version 2"),
+        ({"version": "1"}, "number 1 for its version"),
         ({"model": None}, "name its model"),
         ({"constants": []}, "table under constants"),
         ({"constants": {"counting": {"cuation": 1}}}, "'cuation' under counting"),
@@ -124,7 +125,7 @@ def test_a_bad_tuning_names_its_fault(change, cause):
 
 def test_mistakes_get_one_line(tmp_path, talk_file):
     (notes := tmp_path / "notes.json").write_text("my notes")
-    assert "not JSON" in refused("replay", talk_file, "--tuning", notes)
+    assert "not valid JSON" in refused("replay", talk_file, "--tuning", notes)
     assert "left alone" in refused("tune", write_talk(tmp_path / "a", 1), "--out", notes)
     assert notes.read_text() == "my notes"
     assert "nothing to tune on" in cli("tune", talk_file, "--out", tmp_path / "x.json", check=False).stderr
