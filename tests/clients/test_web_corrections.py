@@ -1,5 +1,7 @@
 """Correcting a recording's labels, and what becomes of its words."""
 
+import asyncio
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +9,8 @@ from hypothesis import strategies as st
 from lcm_stream import Turn
 from lcm_stream.clients.web.review.corrections import Corrections
 from lcm_stream.clients.web.review.recording import Recording
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.clients.web.review.saved import SavedCorrections
+from lcm_stream.errors import LcmStreamError, LcmStreamWarning
 from lcm_stream.files.transcripts.transcript import Cue
 from lcm_stream.files.transcripts.writing import format_text
 
@@ -84,3 +87,36 @@ def test_merged_turns_keep_their_channels():
     recording.set_labels(Corrections([Turn(0, 4, "S1", channel=1), Turn(3, 5, "S2", channel=2)]), 5)
     recording.corrections.take({"type": "merge", "speaker": "S2", "into": "S1"})
     assert recording.labels().turns == [Turn(0, 4, "S1", channel=1), Turn(3, 5, "S1", channel=2)]
+
+
+def save_a_name(name):
+    saved = SavedCorrections()
+    (corrections := saved.load(TURNS)).take({"type": "rename", "speaker": "S1", "name": name})
+    asyncio.run(saved.save(corrections))
+
+
+@pytest.fixture
+def saved_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("LCM_STREAM_CACHE", str(tmp_path))
+    save_a_name("Ann")
+    (path,) = (tmp_path / "corrections").iterdir()
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:.*is read as")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_corrections_that_an_editor_saved_come_back(saved_file, encoding):
+    saved_file.write_text(saved_file.read_text().replace("Ann", "Zoë").replace("}]", "},\r\n]"), encoding)
+    assert SavedCorrections().load(TURNS).names["S1"] == "Zoë"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [('{"v": 2}', "later release"), ('{"v": "1", "edits": []}', "version"), ('{"v": 1}', "edits"), ("[", "JSON")],
+)
+def test_corrections_that_cannot_be_read_are_not_saved_over(saved_file, content, cause):
+    saved_file.write_text(content)
+    with pytest.warns(LcmStreamWarning, match=cause):
+        save_a_name("Bo")
+    assert SavedCorrections().load(TURNS).names["S1"] == "Bo"
+    assert [path.read_text() for path in saved_file.parent.iterdir() if path != saved_file] == [content]

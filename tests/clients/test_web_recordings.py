@@ -82,6 +82,10 @@ def test_a_file_opens_with_its_audio_and_its_corrections_outlast_the_server(serv
         assert server.ask(route, method="DELETE").status == 204
         assert (server.ask(f"{route}/audio").status, nameless_files(server, tmp_path)) == (404, [])
 
+        saved.write_text("[")
+        server.ask("/recordings?name=other.aiff&speakers=2", path.read_bytes())
+        assert "earlier corrections" in finished(server)[1]["notes"][0]
+
 
 def test_separate_channels_reach_the_engine_and_the_downloads_by_every_way_in(serving, daemon):
     call = np.stack([voice("slt")[: 5 * RATE], voice("rms")[: 5 * RATE]], 1)

@@ -21,7 +21,7 @@ from lcm_stream.clients.web.review.audio import nameless_file
 from lcm_stream.clients.web.review.recording import Recording
 from lcm_stream.clients.web.review.saved import SavedCorrections
 from lcm_stream.clients.web.review.shelf import Shelf
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.errors import LcmStreamError, warnings_sent_to
 from lcm_stream.events import Turn
 from lcm_stream.files.transcripts.transcript import Cue
 from lcm_stream.settings import Settings
@@ -79,7 +79,9 @@ class Files:
             self._shelf.keep_audio(recording, np.frombuffer(value["samples"], np.float32))
             recording.share = value["share"]
         elif kind == "labels":
-            recording.set_labels(self._saved.load([Turn(**turn) for turn in value["turns"]]), value["duration"])
+            with warnings_sent_to(recording.note):
+                corrections = self._saved.load([Turn(**turn) for turn in value["turns"]])
+            recording.set_labels(corrections, value["duration"])
             recording.stage, recording.share = "transcribing" if self._engine.whisper else None, None
         elif kind == "words":
             recording.add_cues(map(_cue_from, value["cues"]))

@@ -3,13 +3,15 @@
 import asyncio
 import hashlib
 import json
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from weakref import WeakValueDictionary
 
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
-from lcm_stream.clients.web.review.corrections import Corrections
+from lcm_stream.base.text import parse_json, read_text
+from lcm_stream.clients.web.review.corrections import Corrections, Edit
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 
@@ -22,16 +24,29 @@ class SavedCorrections:
     def __init__(self) -> None:
         # A file that is open twice has one list of edits, or each would save over the other's.
         self._open: WeakValueDictionary[Path, Corrections] = WeakValueDictionary()
+        self._unreadable: set[Path] = set()
         self._writing = asyncio.Lock()
 
     def load(self, turns: Sequence[Turn]) -> Corrections:
         path = _path_for(turns)
-        return self._open.get(path) or self._open.setdefault(path, _read(path, turns))
+        return self._open.get(path) or self._open.setdefault(path, self._read(path, turns))
 
     async def save(self, corrections: Corrections) -> None:
         async with self._writing:
-            content = json.dumps({"v": _VERSION, "edits": corrections.edits})
-            await asyncio.to_thread(write_file, _path_for(corrections.original), content, private=True)
+            path, content = _path_for(corrections.original), json.dumps({"v": _VERSION, "edits": corrections.edits})
+            if path in self._unreadable:  # It may still hold someone's work.
+                _set_aside(path)
+                self._unreadable.discard(path)
+            await asyncio.to_thread(write_file, path, content, private=True)
+
+    def _read(self, path: Path, turns: Sequence[Turn]) -> Corrections:
+        self._unreadable.discard(path)
+        try:
+            return Corrections(turns, _read_edits(path) if path.exists() else ())
+        except (OSError, LcmStreamError) as error:
+            warn(f"the earlier corrections in {path} cannot be read: {error}")
+            self._unreadable.add(path)
+            return Corrections(turns)
 
 
 def _path_for(turns: Sequence[Turn]) -> Path:
@@ -39,13 +54,22 @@ def _path_for(turns: Sequence[Turn]) -> Path:
     return cache_folder() / "corrections" / f"{hashlib.sha256(outline.encode()).hexdigest()[:32]}.json"
 
 
-def _read(path: Path, turns: Sequence[Turn]) -> Corrections:
+def _read_edits(path: Path) -> list[Edit]:
+    content = parse_json(read_text(path), "it")
+    version = content.get("v") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > _VERSION:
+        raise LcmStreamError("they are of a later release")
+    if version != _VERSION:
+        raise LcmStreamError(f"the version `v` must be the number {_VERSION}, not {version!r:.20}")
+    if not isinstance(edits := content.get("edits"), list):
+        raise LcmStreamError("the list of edits is missing")
+    return edits
+
+
+def _set_aside(path: Path) -> None:
     try:
-        if (content := json.loads(path.read_bytes()))["v"] != _VERSION:
-            raise LcmStreamError("they are of a later release")
-        return Corrections(turns, content["edits"])
-    except (FileNotFoundError, NotADirectoryError):
+        path.rename(path.with_suffix(f".{secrets.token_hex(4)}.unread"))
+    except FileNotFoundError:
         pass
-    except (OSError, ValueError, LookupError, TypeError, LcmStreamError) as error:
-        warn(f"the earlier corrections in {path} cannot be read: {error}")
-    return Corrections(turns)
+    except OSError as error:
+        raise LcmStreamError(f"cannot rename {path}: {error.strerror}") from None
