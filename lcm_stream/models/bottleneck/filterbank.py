@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, mel_filters
+from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, fourier_powers, mel_filters
 
 HOP = 400
 OVERHANG = FFT_SIZE - HOP
@@ -24,9 +24,7 @@ def power_spectra(samples: Floats, hop: int = HOP) -> Floats:
     samples = np.ascontiguousarray(samples, np.float32)
     shape = (*samples.shape[:-1], (samples.shape[-1] - FFT_SIZE) // hop + 1, FFT_SIZE)
     frames = np.ndarray(shape, np.float32, samples, 0, (*samples.strides[:-1], 4 * hop, 4))
-    parts = np.fft.rfft(frames * _WINDOW, norm="ortho").view(np.float32)
-    parts *= parts
-    return parts[..., ::2] + parts[..., 1::2]
+    return fourier_powers(frames * _WINDOW)
 
 
 def mel_energies(spectra: Floats) -> Floats:

@@ -21,10 +21,15 @@ def power_spectra(samples: Floats, stride: int) -> Floats:
     frames = np.ndarray((count, WINDOW_SAMPLES), np.float32, samples, 4 * (hop - FRAME_SAMPLES), (4 * hop, 4))
     padded = np.zeros((count, FFT_SIZE), np.float32)
     padded[:, :WINDOW_SAMPLES] = (frames - np.vecdot(frames, _AVERAGE)[:, None]) * _WINDOW
+    return fourier_powers(padded)
+
+
+def fourier_powers(frames: Floats) -> Floats:
+    """Return the squared magnitudes of each frame's Fourier transform, over its length."""
     # With any other norm, NumPy takes its double-precision loop, which is slower.
-    parts = np.fft.rfft(padded, norm="ortho").view(np.float32)
+    parts = np.fft.rfft(frames, norm="ortho").view(np.float32)
     parts *= parts
-    return parts[:, ::2] + parts[:, 1::2]
+    return parts[..., ::2] + parts[..., 1::2]
 
 
 def mel_centres(bands: int, lowest: float, highest: float) -> Floats:
