@@ -9,12 +9,13 @@ import sys
 import zipfile
 
 import numpy as np
+import onnx
 import pytest
 
 from lcm_stream import LcmStreamError, Settings
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.models.loading import load_model
-from lcm_stream.models.neural import cache, install
+from lcm_stream.models.neural import cache, filterbank, install
 from lcm_stream.models.neural.graph import Graph
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.torch_file import read_tensors
@@ -38,6 +39,16 @@ def test_two_people_are_labelled_at_once(neural):
         run(np.concatenate([second[: 6 * RATE], first[: 7 * RATE], together, second[9 * RATE :]]), model=neural)
     )
     assert len(speakers_in(turn for turn in turns if turn.start < 14.5 < turn.end)) == len(speakers_in(turns)) == 2
+
+
+def test_the_filterbanks_are_kaldis():
+    samples = np.random.default_rng(0).normal(0.3, 0.1, 2000)
+    frames = np.array([samples[start : start + 400] for start in range(0, 1601, 160)])
+    frames -= frames.mean(axis=1, keepdims=True)
+    frames -= 0.97 * np.column_stack([frames[:, 0], frames[:, :-1]])
+    energies = np.abs(np.fft.rfft(frames * np.hanning(400) ** 0.85, 512)) ** 2 @ filterbank._FILTERS
+    expected = np.log(energies + 1e-7 * energies.mean())
+    assert filterbank.log_filterbanks(samples.astype(np.float32)) == pytest.approx(expected, abs=0.002)
 
 
 def networks_heard(samples, whole, monkeypatch):
@@ -65,11 +76,12 @@ def test_a_whole_recording_is_heard_about_once_and_to_its_end(neural, monkeypatc
     assert np.linalg.norm(last[:192]) > 0.5 * last[-1] > 0
 
 
-def test_an_embedder_in_32_bits_is_still_ready_and_the_list_says_how_to_replace_it(neural, tmp_path):
+@pytest.mark.parametrize("name", [cache.SEGMENTATION, cache.EMBEDDER])
+def test_an_earlier_conversion_is_still_ready_and_the_list_says_how_to_replace_it(neural, tmp_path, name):
     folder = shutil.copytree(cache.neural_folder(), tmp_path / cache.neural_folder().name)
-    graph = Graph()
-    graph.op("MatMul", graph.op("ReduceMax", "x", axes=[1], keepdims=0), np.ones((80, 50_000)), output="embs")
-    (folder / cache.EMBEDDER).write_bytes(graph.serialize({"x": ["B", "T", 80]}, {"embs": ["B", 50_000]}))
+    earlier = onnx.load(folder / name)
+    earlier.ClearField("producer_name")
+    onnx.save(earlier, folder / name)
     listed = cli("models", "list", env=os.environ | {"LCM_STREAM_CACHE": str(tmp_path)}).stdout
     assert "neural   ready" in listed
     assert "to make it faster" in listed

@@ -7,9 +7,8 @@ from lcm_stream.errors import require_extra
 
 SEGMENTATION, EMBEDDER, LICENCES = "segmentation-3.0.onnx", "campplus.onnx", "LICENCES.txt"
 _GRAPHS_VERSION = 1
-_MOST_BYTES_IN_8_BITS = (
-    15e6  # Of the embedder. Version 0.1.0 wrote it in 32 bits, which still works, at half the speed.
-)
+# It stands in each graph's header. Graphs without it take and give the same, so they still work, but more slowly.
+PRODUCER = "lcm-stream, second conversion"
 
 
 def neural_folder() -> Path:
@@ -22,4 +21,9 @@ def is_installed() -> bool:
 
 
 def is_up_to_date() -> bool:
-    return is_installed() and (neural_folder() / EMBEDDER).stat().st_size < _MOST_BYTES_IN_8_BITS
+    return is_installed() and all(_is_current(neural_folder() / name) for name in (SEGMENTATION, EMBEDDER))
+
+
+def _is_current(graph: Path) -> bool:
+    with graph.open("rb") as file:
+        return PRODUCER.encode() in file.read(100)

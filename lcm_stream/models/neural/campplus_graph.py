@@ -14,6 +14,7 @@ _DENSE_BLOCKS = ((12, 1), (24, 2), (16, 2))  # Layers and dilation.
 _GROWTH = 32  # The channels that a dense layer adds.
 _DEVIATIONS = 7.0  # A channel's integers reach so many of these past its mean. Batch normalisation says what they are.
 _FEATURE_STEP = 0.1
+_BANDS_AT_ONCE = 4
 _ONE, _UNSIGNED, _SIGNED = np.float32(1), np.uint8(0), np.uint8(128)
 _CHANNELS_LAST: dict[str, Any] = {"domain": RUNTIME, "channels_last": 1}
 
@@ -46,8 +47,7 @@ class CamPlus(Graph):
         self._weights = weights
 
     def head(self, feats: str) -> _Tensor:
-        quantised = self.op("QuantizeLinear", self.op("Unsqueeze", feats, [3]), _FEATURE_STEP, _SIGNED)
-        x = self._conv(_Tensor(quantised, np.array([_FEATURE_STEP]), _SIGNED), "head.conv1", "head.bn1")
+        x = self._first_layer(feats)
         for layer in ("head.layer1", "head.layer2"):
             summed = [f"{layer}.0.shortcut.1", f"{layer}.0.bn2", f"{layer}.1.bn2"]
             steps = self._steps(*summed)
@@ -86,6 +86,17 @@ class CamPlus(Graph):
         matrix = (self._weights["xvector.dense.linear.weight"][:, :, 0] * np.tile(x.steps, 2)).T * scale
         self.op("Gemm", self.op("Concat", mean, spread, axis=1), matrix, shift, output="embedding")
 
+    def _first_layer(self, feats: str) -> _Tensor:
+        """Add the first convolution. A single channel has no fast kernel, so neighbouring bands stand as channels."""
+        kernel, bias = self._folded("head.conv1", "head.bn1")
+        steps, group = self._steps("head.bn1"), _BANDS_AT_ONCE
+        shifted = [np.pad(kernel[:, 0], [(0, 0), (0, 0), (group - 1 + n, 2 * group - 2 - n)]) for n in range(group)]
+        kernel = np.reshape(shifted, (-1, 3, 3, group)).transpose(0, 3, 1, 2)
+        grouped = self.op("Reshape", self.op("QuantizeLinear", feats, _FEATURE_STEP, _SIGNED), [1, 0, -1, group])
+        x = _Tensor(grouped, np.array([_FEATURE_STEP]), _SIGNED)
+        x = self._quantised(x, kernel, np.tile(bias, group), (np.tile(steps, group), _UNSIGNED))
+        return _Tensor(self.op("Reshape", x.name, [1, 0, -1, len(steps)]), steps, _UNSIGNED)
+
     def _residual(self, x: _Tensor, name: str, shortcut: _Tensor, steps: Floats, strides: tuple[int, int]) -> _Tensor:
         x = self._conv(x, f"{name}.conv1", f"{name}.bn1", strides)
         x = self._conv(x, f"{name}.conv2", f"{name}.bn2", output=(2 * steps, _SIGNED))
@@ -119,13 +130,17 @@ class CamPlus(Graph):
         strides: tuple[int, int] = (1, 1),
         output: Scale | None = None,
     ) -> _Tensor:
-        """`norm` is folded in. Unless the `output`'s steps and zero are given, a ReLU follows."""
+        """Add a convolution. Unless the `output`'s steps and zero are given, a ReLU follows."""
+        return self._quantised(x, *self._folded(name, norm), output or (self._steps(norm), _UNSIGNED), strides=strides)
+
+    def _folded(self, name: str, norm: str) -> tuple[Floats, Floats]:
+        """Return a convolution's kernel and bias, with the normalisation that follows it, if any, folded in."""
         kernel = self._kernel(name)
         bias = self._weights.get(f"{name}.bias", np.zeros(len(kernel)))
         if norm:
             scale, shift = self._affine(norm)
             kernel, bias = kernel * scale[:, None, None, None], bias * scale + shift
-        return self._quantised(x, kernel, bias, output or (self._steps(norm), _UNSIGNED), strides=strides)
+        return kernel, bias
 
     def _quantised(
         self, x: _Tensor, kernel: Floats, bias: Floats | None, output: Scale, mask: str = "", **options: Any

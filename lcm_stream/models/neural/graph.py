@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
+from lcm_stream.models.neural.cache import PRODUCER
+
 RUNTIME = "com.microsoft"  # The domain of ONNX Runtime's own operators.
 Shapes = dict[str, list[int | str]]
 
@@ -28,7 +30,8 @@ class Graph:
         ]
         graph = helper.make_graph(self._nodes, "network", ends[0], ends[1], self._constants)
         operator_sets = [helper.make_opsetid("", 17), helper.make_opsetid(RUNTIME, 1)]
-        return helper.make_model(graph, opset_imports=operator_sets, ir_version=8).SerializeToString()
+        model = helper.make_model(graph, opset_imports=operator_sets, ir_version=8, producer_name=PRODUCER)
+        return model.SerializeToString()
 
     def _constant(self, value: Any) -> str:
         array = np.asarray(value)
