@@ -13,7 +13,7 @@ __all__ = ["Control", "Keys", "Sender", "Subscriber"]
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on first use, since the command line must set up NumPy's threads before NumPy loads."""
+    """Import a public name on first use, since the command line must set up NumPy's threads before NumPy loads."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{'connection' if name == 'Keys' else name.lower()}"), name)

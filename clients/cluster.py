@@ -36,7 +36,10 @@ class Cluster:
         self.check()
 
     def submit(self, function: Callable[[Any], Any], item: Any) -> "Future[Any]":
-        """Dask is given only bytes. A worker that could not unpickle the work would die, and nobody would be told."""
+        """Start the work on the cluster.
+
+        Dask is given only bytes. A worker that could not unpickle the work would die, and nobody would be told.
+        """
         return self._executor.submit(pickle.loads, pickle.dumps(_Call(function, item)))
 
     def check(self) -> None:

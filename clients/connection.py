@@ -120,7 +120,7 @@ class Link(Connection):
         super().__init__(zmq.DEALER, endpoint, keys)
 
     def send(self, kind: str, **fields: Any) -> None:
-        """Never waits: whatever gets no reply is sent again."""
+        """Send a request without waiting. Whatever gets no reply is sent again."""
         with suppress(zmq.Again):
             self.socket.send(pack_message(kind, **fields), zmq.NOBLOCK)
 
@@ -135,7 +135,7 @@ def refusal(reply: dict[str, Any]) -> LcmStreamError:
 
 
 def time_of_day() -> str:
-    """For a warning about an outage. Python shows a warning only once, so each outage needs words of its own."""
+    """Return the time, which makes each outage's warning differ. Python shows the same warning only once."""
     return time.strftime("%H:%M:%S")
 
 

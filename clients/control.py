@@ -31,7 +31,7 @@ class Control:
         self._ask("revise", stream=stream)
 
     def name_speaker(self, stream: str, speaker: str, name: str | None, *, save: bool = False) -> None:
-        """With `save`, the voice goes into the daemon's folder of voices. None takes a name back."""
+        """Name a speaker, or take the name back with None. With `save`, the daemon enrolls the voice too."""
         self._ask("name", stream=stream, speaker=speaker, name=name, save=save)
 
     def snapshot(self, stream: str, run: str | None = None, after: int = 0) -> dict[str, Any]:

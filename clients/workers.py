@@ -32,7 +32,7 @@ class Workers:
     check: Callable[[], None] = lambda: None  # Called while waiting, to notice trouble that no result will report.
 
     def __call__(self, function: Function, items: Iterable[Any]) -> Iterator[Any]:
-        """Like the built-in `map`: lazy, and in order."""
+        """Yield each item's result, lazily and in order, as the built-in `map` does."""
         remaining = iter(items)
         running: list[Future[Any]] = []
         while running := running + [self.submit(function, x) for x in islice(remaining, self.ahead - len(running))]:
@@ -91,7 +91,7 @@ def _run_here(function: Function, item: Any) -> "Future[Any]":
 
 
 def _submit_to(pool: ProcessPoolExecutor, function: Function, item: Any) -> "Future[Any]":
-    """A process that this starts inherits the mask, so Ctrl-C cannot reach it before it has learnt to ignore it."""
+    """Submit work with Ctrl-C masked, so that a new process cannot get that before it has learnt to ignore it."""
     if not hasattr(signal, "pthread_sigmask"):
         return pool.submit(function, item)
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

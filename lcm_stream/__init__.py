@@ -47,7 +47,7 @@ _NEED_NUMPY = {
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on first use, since the command line must set up NumPy's threads before NumPy loads."""
+    """Import a public name on first use, since the command line must set up NumPy's threads before NumPy loads."""
     if name not in _NEED_NUMPY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_NEED_NUMPY[name]}"), name)

@@ -65,7 +65,7 @@ class Config:
 
 
 def load_config(path: Path | None, given: dict[str, Any]) -> Config:
-    """What is `given` on the command line wins over the file."""
+    """Return the configuration. What is `given` on the command line wins over the file."""
     values = _read_file(path) if path else {}
     settings = override_settings(values.get("settings", {}), given.get("settings", {}))
     values |= {name: value for name, value in given.items() if value is not None}

@@ -176,7 +176,10 @@ class Daemon:
             self._signal = signal.SIGTERM
 
     def _drain(self) -> None:
-        """With stored state, senders' streams stay open for the next start, except on Ctrl-C. All others end."""
+        """Process the backlog before stopping.
+
+        With stored state, senders' streams stay open for the next start, except on Ctrl-C. All others end.
+        """
         log.info("stopping")
         self._next_read = 0.0
         self._turn()
@@ -192,7 +195,7 @@ class Daemon:
 
 
 def _check_model_and_voices(config: Config) -> None:
-    """So that a mistake shows at the start, and not with the first stream."""
+    """Refuse a bad model or folder of voices at the start, and not with the first stream."""
     if config.voices:
         try:
             config.voices.mkdir(0o700, parents=True, exist_ok=True)

@@ -92,7 +92,10 @@ def describe_failure(error: sqlite3.Error, path: Path | None = None) -> str:
 
 
 def _visit(path: Path, writing: bool) -> sqlite3.Connection:
-    """SQLite makes a file beside the store to share it. Where it cannot, no daemon is running, and none is needed."""
+    """Open the store for a command, even in a folder that cannot be written.
+
+    SQLite makes a file beside the store to share it. Where it cannot, no daemon is running, and none is needed.
+    """
     ways = [("", "NORMAL"), ("", "EXCLUSIVE")]
     if not writing and not path.with_name(f"{path.name}-wal").exists():
         ways.append(("?immutable=1", "NORMAL"))
@@ -122,7 +125,7 @@ def _is_new(db: sqlite3.Connection, path: Path | None) -> bool:
 
 
 def _keep_reserve(folder: Path) -> None:
-    """Deleting takes some room before it frees any, so this much is set aside for the day that the disk is full."""
+    """Set some room aside for the day that the disk is full, since deleting takes room before it frees any."""
     path = folder / RESERVE_NAME
     if not path.exists() and shutil.disk_usage(folder).free > 4 * _RESERVE_BYTES:
         with suppress(OSError):

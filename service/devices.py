@@ -44,7 +44,7 @@ def monitors() -> list[pulse.Source]:
 
 
 def find_device(wanted: str) -> Device:
-    """By `default`, its number, its name, or a part of its name that no other has."""
+    """Return an input by `default`, its number, its name, or a part of its name that no other has."""
     devices = input_devices()
     if not devices:
         raise LcmStreamError("no microphone was found", "no_device")
@@ -58,7 +58,7 @@ def find_device(wanted: str) -> Device:
 
 
 def find_monitor(wanted: str) -> pulse.Source | None:
-    """By `default`, its name or its output's, or a part of its name or description that no other has."""
+    """Return a monitor by `default`, its name or its output's, or a unique part of its name or description."""
     found = monitors()
     if wanted == "default":
         return next((source for source in found if source.is_default), None)

@@ -51,7 +51,10 @@ class GuestList:
                 self._connections[descriptor] = found.st_ino, key
 
     def cut_off_withdrawn(self) -> None:
-        """ZeroMQ checks a key only once, and cannot close one client's connection; so that is shut beneath it."""
+        """Disconnect the clients whose keys are no longer listed.
+
+        ZeroMQ checks a key only once, and cannot close one client's connection; so that is shut beneath it.
+        """
         if time.monotonic() < self._next_check or not self._connections:
             return
         self._next_check, listed = time.monotonic() + _CHECK_SECONDS, self._listed()
@@ -96,5 +99,5 @@ def _key_in(path: Path, _version: tuple[int, ...]) -> bytes | None:
 
 @lru_cache(maxsize=1000)
 def _log_refusal(key: bytes, _minute: int) -> None:
-    """Once a minute, since a refused client keeps trying."""
+    """Log a refused key once a minute, since its client keeps trying."""
     log.warning("refused the unlisted key %s", key.decode())

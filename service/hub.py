@@ -91,7 +91,7 @@ class Hub:
                 self._start(stream)
 
     def commit(self) -> None:
-        """Nothing is said before it is stored."""
+        """Store what has happened, and only then send the events and replies."""
         outbox, self._outbox = self._outbox, []
         self.store.commit()
         for send in outbox:
@@ -131,7 +131,7 @@ class Hub:
             self.beat(record)
 
     def abandon(self, code: str, message: str) -> None:
-        """The store has failed, so what is not yet stored must not be said; only this is."""
+        """Tell the clients that the store has failed, and drop all that waited to be stored and sent."""
         self._outbox.clear()
         for name, stream in self.streams.items():
             error = pack_event(Error(stream=name, seq=0, heard=stream.record.heard, code=code, message=message))

@@ -166,7 +166,7 @@ class FileJournal:
         return None
 
     def _blank(self, file: int, places: list[_Place]) -> None:
-        """Needs no sync: the next start blanks them again."""
+        """Overwrite these places with zeros. That needs no sync, since the next start blanks them again."""
         with self._path(file).open("r+b", buffering=0) as opened:
             length = os.fstat(opened.fileno()).st_size
             for place in places:
@@ -178,7 +178,7 @@ def _private(path: str, flags: int) -> int:
 
 
 def _delete(path: Path) -> None:
-    """Freeing a large file's space takes tens of milliseconds. That happens at its closing, which a thread does."""
+    """Delete a file, and close it in a thread, since freeing a large file's space takes tens of milliseconds."""
     with suppress(FileNotFoundError):
         descriptor = os.open(path, os.O_RDONLY)
         path.unlink()
@@ -202,7 +202,7 @@ def _sync_path(path: Path) -> None:
 
 @contextmanager
 def _as_store_failure() -> Iterator[None]:
-    """The journal and the database are one store, and fail alike."""
+    """Raise an OSError as SQLite's error, so that the journal and the database fail alike."""
     try:
         yield
     except OSError as error:

@@ -88,7 +88,10 @@ class Worker:
         self.batch = None
 
     def _next_batch(self) -> list[tuple[Stream, Task]]:
-        """Streams take turns. Many may be due a checkpoint at once, so a batch has only one."""
+        """Return the tasks that the worker gets next.
+
+        Streams take turns. Many may be due a checkpoint at once, so a batch has only one.
+        """
         batch, seconds, has_checkpoint = [], 0.0, False
         for served, stream in enumerate(self.streams, 1):
             if not stream.waiting:
@@ -113,7 +116,7 @@ class Pool:
         self.workers = [Worker(config)]
 
     def add(self, stream: Stream) -> None:
-        """A further worker starts only when each one has a stream."""
+        """Give a stream to the worker with the fewest. A further worker starts only when each one has a stream."""
         if all(worker.streams for worker in self.workers) and len(self.workers) < self._most:
             self.workers.append(Worker(self._config))
         min(self.workers, key=lambda worker: len(worker.streams)).streams.append(stream)

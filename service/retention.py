@@ -36,7 +36,10 @@ def delete_some_of(store: Store, run: Run) -> bool:
 
 
 def _is_due(store: Store, run: Run, seconds: float) -> bool:
-    """Some slack lets events go in batches, rather than each with a write of its own."""
+    """Return whether a run has finals that are old enough to delete.
+
+    Some slack lets events go in batches, rather than each with a write of its own.
+    """
     if run.heard <= seconds:
         return False
     oldest = store.oldest_final(run)

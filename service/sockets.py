@@ -49,7 +49,10 @@ class Sockets:
         return (frames[0][1:] for frames in self._waiting(self.publish) if frames[0].startswith(b"\x01"))
 
     def reply(self, peer: bytes, message: bytes) -> None:
-        """Never waits. Acknowledgements are cumulative and requests can be repeated, so a drop loses nothing."""
+        """Send a reply without waiting, or drop it.
+
+        Acknowledgements are cumulative and requests can be repeated, so a drop loses nothing.
+        """
         try:
             self.ingest.send(peer, _MORE_NOW)
             self.ingest.send(message, _NOW)

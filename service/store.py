@@ -59,7 +59,7 @@ class Store:
         self._scrub = True  # The last user may have been killed before it could.
 
     def runs(self, where: str = "1", *values: Any, order: str = "rowid", most: int = -1) -> list[Run]:
-        """The oldest first, unless another order is given."""
+        """Return the runs that meet a condition, the oldest first unless another order is given."""
         query = f"SELECT * FROM runs WHERE {where} ORDER BY {order} LIMIT {most}"
         return [self._running.get(row[0]) or Run(*row) for row in self._db.execute(query, values)]
 
@@ -228,7 +228,7 @@ def _from_last_checkpoint(steps: list[list[Any]]) -> list[list[Any]]:
 
 
 def _seal(data: bytes) -> bytes:
-    """SQLite checks its structure, but not what the rows hold."""
+    """Return the data after its checksum. SQLite checks its structure, but not what the rows hold."""
     return zlib.crc32(data).to_bytes(4) + data
 
 

@@ -20,7 +20,7 @@ def stored_runs(folder: Path) -> list[Run]:
 
 
 def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event], str | None]:
-    """As many as can be read; and the damage that stopped the reading, if any."""
+    """Return as many of a run's events as can be read, and the damage that stopped the reading, if any."""
     events: list[Event] = []
     try:
         with visitors_database(folder) as db:

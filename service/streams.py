@@ -62,12 +62,12 @@ class Stream:
 
     @property
     def has_task_ready(self) -> bool:
-        """New steps wait for the whole replay, which may change what a speaker's label means."""
+        """Whether a task can run. New steps wait for the whole replay, which may change what a label means."""
         return bool(self.waiting) and (self.waiting[0].replayed or not (self.resumption and self.resumption.steps_left))
 
     @property
     def is_due_a_checkpoint(self) -> bool:
-        """Never while the engine is behind its journal, or waits for frames to come again."""
+        """Whether a checkpoint is due. None is while the engine is behind its journal, or waits for frames again."""
         is_whole = self.processed >= round(self.record.heard * self.pcm.sample_rate)
         is_replaying = self.resumption and self.resumption.steps_left
         return self.record.heard >= self._checkpoint_due and is_whole and not is_replaying and not self.closing

@@ -36,7 +36,10 @@ def wanted_destinations(
     formats: str | None,
     embeddings: Path | None = None,
 ) -> list[Destination]:
-    """Each is a folder; but for one recording, a name with a known ending is a file. `-` is standard output."""
+    """Return where each output goes.
+
+    Each is a folder; but for one recording, a name with a known ending is a file. `-` is standard output.
+    """
     if formats and not out:
         raise LcmStreamError("--format needs --out DIR")
     is_single = len(sources) == 1 and not sources[0].is_dir()

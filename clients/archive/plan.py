@@ -54,7 +54,7 @@ class Task:
             return False
 
     def mark_done(self, inputs: list[Stamp]) -> None:
-        """`inputs` are the stamps from before the work, so that the receipt is for the bytes that were read."""
+        """Write the receipt. `inputs` are the stamps from before the work, and so of the bytes that were read."""
         with suppress(OSError, LcmStreamError):  # With no receipt, the work is merely done again.
             write_file(self._receipt(), self._signature(inputs))
 
@@ -62,7 +62,7 @@ class Task:
         return cache_folder() / "done" / _digest([path.resolve() for path, _ in self.files])
 
     def _signature(self, inputs: list[Stamp]) -> str:
-        """Changes with the audio, the options, the model, the voices, the release and the output itself."""
+        """Return a digest of the audio, the options, the model, the voices, the release and the output itself."""
         return _digest([self.job, _release(), inputs, [stamp_of(path) for path, _ in self.files]])
 
 
@@ -73,7 +73,7 @@ class Plan:
 
 
 def make_plan(sources: list[Path], method: Method, destinations: list[Destination]) -> Plan:
-    """A folder's own subfolders are repeated in the output."""
+    """Return the work for the recordings in `sources`. A folder's own subfolders are repeated in the output."""
     tasks: dict[object, Task] = {}
     skipped: list[Path] = []
     for path, relative in _recordings(sources, skipped):

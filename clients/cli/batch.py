@@ -48,7 +48,7 @@ def label_recordings(
     with interruption() as interrupted, guarded_output() as output:
 
         def should_stop() -> bool:
-            """With files to write, the work goes on when nobody reads what is printed."""
+            """Return whether to stop. With files to write, the work goes on when nobody reads what is printed."""
             return interrupted.is_set() or (output.failure is not None and not destinations)
 
         batch = _Batch(force, names, should_stop)
@@ -157,14 +157,14 @@ class _Batch:
 
 
 def _failure_of_one(error: LcmStreamError) -> Outcome:
-    """A file that has appeared in an output's place fails one recording; a full disk would fail them all."""
+    """Return the failure of one recording whose output's place is taken. Raise any other error, such as a full disk."""
     if error.code != "file_exists":
         raise error
     return Outcome(error=str(error))
 
 
 def _absolute(job: Job) -> Job:
-    """A cluster's workers start in other folders."""
+    """Return the job with absolute paths, since a cluster's workers start in other folders."""
     model, voices = job.method.model, job.method.voices
     model = model if model in (None, "default", "neural") else str(Path(str(model)).resolve())
     return Job(job.path.resolve(), job.name, replace(job.method, model=model, voices=voices and voices.resolve()))

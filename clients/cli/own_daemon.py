@@ -76,7 +76,7 @@ def _serving(
 
 
 def _stop_when_input_closes() -> None:
-    """The parent holds the other end of standard input, which closes however the parent ends."""
+    """Stop this process when its standard input closes, which happens however the parent ends."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
 

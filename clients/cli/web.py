@@ -80,7 +80,7 @@ def command(
 
 
 def _check_input(audio: Path | None, engine: EngineOptions) -> None:
-    """So that a mistake shows in the terminal, before there is a page."""
+    """Refuse bad settings or audio now, so that the mistake shows in the terminal."""
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
 
     Settings.from_map(engine.given)
@@ -92,7 +92,7 @@ def _check_input(audio: Path | None, engine: EngineOptions) -> None:
 
 
 def _check_model(model: str | None, voices: Path | None) -> None:
-    """So that a mistake shows at the start, and not with the first upload."""
+    """Refuse a bad model or folder of voices at the start, and not with the first upload."""
     from lcm_stream import Diarizer
 
     if voices and not voices.is_dir():
@@ -101,6 +101,6 @@ def _check_model(model: str | None, voices: Path | None) -> None:
 
 
 def _has_a_screen() -> bool:
-    """Without one, a text browser would take the terminal over."""
+    """Return whether a browser can open a window. Without one, a text browser would take the terminal over."""
     has_windows = sys.platform in ("darwin", "win32") or bool(os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"})
     return has_windows and sys.stdout.isatty()

@@ -36,7 +36,7 @@ class GuardedOutput:
             self._give_up(error)
 
     def raise_unless_closed(self) -> None:
-        """A reader who left needs no message; a full disk does."""
+        """Raise if standard output has failed, as on a full disk, but not if its reader has merely left."""
         self.flush()
         if self.failure and self.failure.errno not in _CLOSED:
             raise LcmStreamError(f"cannot write to standard output: {self.failure.strerror}")

@@ -28,7 +28,7 @@ class Keyboard:
 
     @staticmethod
     def is_available() -> bool:
-        """A job in the background would be stopped for touching the terminal."""
+        """Return whether keys can be read. A job in the background would be stopped for touching the terminal."""
         try:
             return _HAS_TERMIOS and os.isatty(0) and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
         except OSError:

@@ -43,7 +43,7 @@ class Listen(Conversation):
             await self._answer(error_reply(LcmStreamError(warnings[0], "bad_samples")))
 
     async def _take_request(self, text: str) -> None:
-        """A request that is refused leaves the stream running."""
+        """Carry out a request, and answer it. One that is refused leaves the stream running."""
         request_id = None
         try:
             request = _parse(text)

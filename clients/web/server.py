@@ -115,7 +115,7 @@ class _Site:
         return await handler(request)
 
     async def _root(self, request: web.Request) -> web.StreamResponse:
-        """diart's client takes only a host and a port, so it comes to the same address as the page."""
+        """Serve the page or diart's client, which takes only a host and a port and so comes to the same address."""
         return await (Diart(self._streams).hold(request) if _is_upgrade(request) else self._file(request))
 
     async def _listen(self, request: web.Request) -> web.StreamResponse:

@@ -13,7 +13,7 @@ from lcm_stream.errors import LcmStreamError
 
 @contextmanager
 def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
-    """What is written takes the place of `path` once all of it is on the disk."""
+    """Yield a file to write, which takes the place of `path` once all of it is on the disk."""
     draft = path.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         if path.is_char_device() or path.is_fifo():  # Such as /dev/stdout, which must not be replaced.

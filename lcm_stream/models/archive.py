@@ -60,7 +60,7 @@ def read_archive(source: Path | IO[bytes], versions: Mapping[int, Assemble[_Cont
 
 
 def _array(content: bytes, shape: list[int]) -> Floats:
-    """By the header's shape, since NumPy's own reader would allocate whatever a file claims."""
+    """Return an array in the header's shape, since NumPy's own reader would allocate whatever a file claims."""
     start = 10 + int.from_bytes(content[8:10], "little")
     values = np.frombuffer(content, "<f2" if b"'<f2'" in content[:start] else "<f4", offset=start)
     if not values.size or math.prod(map(int, shape)) != values.size or not np.isfinite(values).all():

@@ -34,7 +34,7 @@ class Errors:
         return self.miss + self.false_alarm + self.confusion
 
     def percent(self) -> dict[str, float]:
-        """With no speech in the reference, any false alarm counts as 100%."""
+        """Return the DER and its parts in percent. With no speech in the reference, any false alarm counts as 100%."""
         parts = {"miss": self.miss, "false_alarm": self.false_alarm, "confusion": self.confusion}
         shares = {name: 100 * (part / self.speech if self.speech else part > 0) for name, part in parts.items()}
         return {"der": sum(shares.values()), **shares}

@@ -33,7 +33,7 @@ def unpack_map(data: bytes) -> dict[str, Any]:
 
 
 def event_from_map(values: object) -> Event | None:
-    """None for a type that this release does not know; fields that it does not know are ignored."""
+    """Return the event, or None for a type that this release does not know. Unknown fields are ignored."""
     if not isinstance(values, dict) or not isinstance(values.get("type"), str):
         raise LcmStreamError("an event must be a map with a type", "bad_message")
     if values.get("v") != PROTOCOL_VERSION:

@@ -43,7 +43,10 @@ def named_host(endpoint: str) -> str | None:
 
 
 def as_reached_by(advertised: str, publish: str) -> str:
-    """A daemon knows its ingest port, but not by which address a subscriber reaches it."""
+    """Return the ingest endpoint at the host by which a subscriber reaches `publish`.
+
+    A daemon knows its ingest port, but not by which address a subscriber reaches it.
+    """
     ingest, known = _TCP.fullmatch(advertised), _TCP.fullmatch(publish)
     if not ingest:
         return advertised
@@ -59,5 +62,8 @@ def as_list(endpoints: str | Sequence[str]) -> list[str]:
 
 
 def daemon_for(stream: str, endpoints: str | Sequence[str]) -> str:
-    """Rendezvous hashing: all senders agree, and adding a daemon moves only the streams that it takes."""
+    """Return the endpoint of the daemon that takes a stream.
+
+    Rendezvous hashing: all senders agree, and adding a daemon moves only the streams that it takes.
+    """
     return max(as_list(endpoints), key=lambda endpoint: hashlib.sha256(f"{endpoint}/{stream}".encode()).digest())

@@ -98,7 +98,7 @@ class Corrections:
         return summary
 
     def _reassign(self, turn: object, speaker: object) -> str | None:
-        """With no `speaker`, the turn goes to a new one."""
+        """Give a turn to `speaker`, or with none to a new one."""
         if type(turn) is not int or not 0 <= turn < len(self._owners):
             raise LcmStreamError(f"there is no turn {turn!r:.40}")
         before, after = self._owners[turn], self._newcomer() if speaker is None else self._known(speaker)

@@ -45,7 +45,7 @@ class Recording:
 
     @property
     def revision(self) -> int:
-        """Rises whenever `content` changes."""
+        """A number that rises whenever `content` changes."""
         return self._changes + (self.corrections.changes if self.corrections else 0)
 
     def set_labels(self, corrections: Corrections, duration: float) -> None:

@@ -31,7 +31,7 @@ def token(text: str) -> str:
 
 
 def format_rttm(turns: Iterable[Turn], recording: str) -> str:
-    """Ids and names are kept as far as the format allows, and names that differ stay different."""
+    """Return the turns as RTTM. Ids and names are kept as far as it allows, and names that differ stay different."""
     turns = [turn for turn in turns if turn.end - turn.start >= 0.001]
     recording, speakers = rttm_field(recording), _distinct_fields(map(label_of, turns))
     return "".join(
@@ -48,7 +48,7 @@ def rttm_field(text: str) -> str:
 
 
 def _distinct_fields(labels: Iterable[str]) -> dict[str, str]:
-    """A label that had to change, and then looks like another, gets a number."""
+    """Return each label's field. One that had to change, and then looks like another, gets a number."""
     fields = {label: rttm_field(label) for label in dict.fromkeys(labels)}
     last_number = {field: 1 for label, field in fields.items() if field == label}
     for label, plain in fields.items():

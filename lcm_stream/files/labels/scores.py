@@ -41,7 +41,7 @@ class _Known:
 
     @property
     def id_before_dot(self) -> str:
-        """ES2004a.Mix-Headset is ES2004a to md-eval, and in many references."""
+        """The id up to its first dot. ES2004a.Mix-Headset is ES2004a to md-eval, and in many references."""
         return self.id.partition(".")[0]
 
 

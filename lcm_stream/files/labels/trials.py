@@ -65,7 +65,7 @@ def _has(cells: list[str], truth: int, score: int) -> bool:
 
 
 def _rows(path: Path, encoding: str | None, columns: tuple[str, ...], fits: Callable[[list[str]], bool]) -> list[_Row]:
-    """Under a header that names the `columns` and the truth, only those cells, in that order; else all cells."""
+    """Return each row's cells. Under a header that names the `columns` and the truth, only those, in that order."""
     text = read_text(path, encoding)
     choices = [(*columns, truth) for truth in _TRUTH_HEADINGS]
     if headings := next((choice for choice in choices if has_header(text, choice)), None):

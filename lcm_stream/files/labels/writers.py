@@ -32,7 +32,7 @@ def vtt_text(text: str) -> str:
 
 
 def srt_text(text: str) -> str:
-    """SRT has no escapes, and players obey tags in <> and {}: look-alikes take their place."""
+    """Return text on one line, with look-alikes for <> and {}. SRT has no escapes, and players obey such tags."""
     return one_line(text).translate(str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c"))
 
 
@@ -79,7 +79,7 @@ def _audacity(labels: Labels) -> str:
 
 
 def _textgrid(labels: Labels) -> str:
-    """A tier a person. Praat wants at least one tier, and each one filled from end to end."""
+    """Return a TextGrid with a tier for each person. Praat wants at least one, and each filled from end to end."""
     tiers, end = labels.by_label() or {"speech": []}, labels.end or 0.01
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end:.3f}"]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]

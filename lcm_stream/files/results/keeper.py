@@ -45,7 +45,7 @@ class RunningResults:
             self.version += self.has_speech
 
     def results(self) -> Results:
-        """The final labels stand in for revised ones until the stream's end."""
+        """Return the results so far. The final labels stand in for revised ones until the stream's end."""
         with self._lock:
             tier = "final" if self._tier == "revised" and not self._timeline.is_revised else self._tier
             labels = Labels(self._recording, self._timeline.turns(tier), self._duration)

@@ -71,5 +71,5 @@ def _are_ours(speakers: set[str], names: Iterable[str]) -> bool:
 
 
 def _letters(name: str) -> str:
-    """Each format spells the rest of a name in its own way."""
+    """Return a name's letters and digits, since each format spells the rest in its own way."""
     return "".join(filter(str.isalnum, name))

@@ -82,7 +82,10 @@ class ResultFile:
         return self.path.resolve() if self.path.is_symlink() else self.path
 
     def _append(self, data: bytes) -> bool:
-        """Events only grow, so a long stream's are not written anew each time, and `tail -f` can follow them."""
+        """Add only what is new to a file of events, and return whether that could be done.
+
+        Events only grow, so a long stream's are not written anew each time, and `tail -f` can follow them.
+        """
         if self.holding != "events" or not self._written or not data.startswith(self._written):
             return False
         try:
@@ -140,7 +143,7 @@ class ResultFile:
         return []
 
     def _record(self, data: bytes) -> None:
-        """Called before the file is replaced, so the record holds for both contents, wherever a crash falls."""
+        """Record the digests of the new content and the old before the file is replaced, in case of a crash."""
         digests = [_digest(data)]
         with suppress(LcmStreamError):
             old = _digest(self._content())

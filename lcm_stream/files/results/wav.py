@@ -34,7 +34,7 @@ class GrowingWav:
         self._add(frames, b"")
 
     def _add(self, frames: int, data: bytes) -> None:
-        """The audio goes first, so that the header never promises more than is there."""
+        """Write audio and then the header, so that the header never promises more than is there."""
         self._put(_HEADER_BYTES + self._bytes_in(self.frames), data)
         self.frames += frames
         self._put(0, self._header())

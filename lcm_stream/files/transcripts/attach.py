@@ -15,7 +15,10 @@ _ABOUT_THE_WHOLE_CUE = ("tokens", "chars")
 
 
 def attach_speakers(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
-    """A cue with word times is split where the speaker changes; any other goes to whoever speaks most of it."""
+    """Return the transcript with speakers on its cues and words.
+
+    A cue with word times is split where the speaker changes; any other goes to whoever speaks most of it.
+    """
     pieces = [_pieces(cue) for cue in transcript.cues]
     _name([piece for own in pieces for piece in own], turns)
     cues = []
@@ -72,7 +75,7 @@ def _spread(cues: list[Cue], start: float, end: float) -> None:
 
 
 def _settle_untimed(pieces: list[Cue]) -> None:
-    """Words with no times go with the sentence that they open or close; else with whoever speaks in their pause."""
+    """Give words with no times to the speaker of the sentence that they open or close, if there is one."""
     for index, piece in enumerate(pieces):
         if piece.timed:
             continue
@@ -110,7 +113,7 @@ def _time_words(piece: Cue) -> None:
 
 
 def _named_again(entries: list[Cue], words: list[Cue], turns: Sequence[Turn]) -> list[Cue]:
-    """A second list of the same words gets their speakers; any other list goes by its own times."""
+    """Return the entries with speakers: those of `words` if they are the same words, and else by their own times."""
     if [entry.text for entry in entries] == [word.text for word in words]:
         return [replace(entry, speaker=word.speaker) for entry, word in zip(entries, words, strict=True)]
     named = [replace(entry) for entry in entries]

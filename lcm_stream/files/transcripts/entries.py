@@ -37,7 +37,7 @@ def read_entries(entries: object, where: str) -> list[Cue]:
 
 
 def _as_map(entry: Any) -> dict[str, Any]:
-    """The named tuples of faster-whisper before 1.1 are saved as lists."""
+    """Return an entry as a map. The named tuples of faster-whisper before 1.1 are saved as lists."""
     match entry:
         case dict():
             return entry

@@ -16,7 +16,7 @@ _LEAST_MILLISECONDS = 100  # No segment is so short in milliseconds, or so long 
 
 
 def read_transcript(path: Path, encoding: str | None = None) -> Transcript:
-    """The file's ending says what it holds. `encoding` is used if it is not Unicode."""
+    """Return a file's transcript. Its ending says what it holds, and `encoding` is used if it is not Unicode."""
     transcript = _read(path, encoding)
     if not any(cue.text.strip() for cue in transcript.cues):
         warn(f"{path} holds no text")

@@ -124,7 +124,10 @@ def _without_times(entry: dict[str, Any], *more: str) -> dict[str, Any]:
 
 
 def _fill_times(cues: list[Cue]) -> None:
-    """A cue with no start follows the one before; one with no end lasts as long as its text, or until the next."""
+    """Fill in the times that cues lack.
+
+    A cue with no start follows the one before; one with no end lasts as long as its text, or until the next.
+    """
     time = 0.0
     for index, cue in enumerate(cues):
         if isnan(cue.start):

@@ -18,7 +18,7 @@ _NO_CUE = re.compile(r"(?:NOTE|STYLE|REGION|WEBVTT)(?:\s.*)?")
 
 
 def parse_subtitles(text: str, name: str) -> list[Cue]:
-    """A file that starts with WEBVTT, or whose name ends in .vtt, is WebVTT; any other is SRT."""
+    """Return the cues of WebVTT, if the text starts with WEBVTT or the name ends in .vtt, and otherwise of SRT."""
     is_vtt = text.lstrip().startswith("WEBVTT") or name.lower().endswith(".vtt")
     lines = [line.strip() for line in text.split("\n")]
     timings = {index: timing for index in range(len(lines)) if (timing := _timing(lines, index, name))}
@@ -76,7 +76,7 @@ def _srt_cue(start: float, end: float, body: list[str]) -> Cue:
 
 
 def _vtt_cue(start: float, end: float, body: list[str]) -> Cue:
-    """Timestamps inside the text become its words."""
+    """Return a WebVTT cue, with words if there are timestamps inside its text."""
     blocks = [list(block) for filled, block in groupby(body, bool) if filled]
     opens_cue = bool(body and body[0])  # Then even "NOTE this" is speech.
     kept = [block for n, block in enumerate(blocks) if (n == 0 and opens_cue) or not _NO_CUE.fullmatch(block[0])]

@@ -19,7 +19,7 @@ class Extractor:
     projection: Floats  # (component * (feature + 1), dimension): from first-order sums and counts.
 
     def statistics(self, features: Floats, weights: Floats) -> Floats:
-        """For `weights` in seconds, laid out as (segment, frame): a row a segment, its seconds last."""
+        """Return (segment, width), with the seconds last, for `weights` in seconds, laid out as (segment, frame)."""
         sums = self.sums(features, weights)[0]
         # For a block's two rows, BLAS is quicker taking them one at a time.
         vectors = sums @ self.projection if len(sums) > 2 else (sums[:, None] @ self.projection)[:, 0]

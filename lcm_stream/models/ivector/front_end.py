@@ -21,7 +21,7 @@ _SHORT_SPEECH = 1.3  # Seconds, at which a vector is as much noise as voice.
 
 
 def length_normalised(statistics: Floats) -> Floats:
-    """Each segment as long as is usual for its seconds, which tames the vectors' heavy tails."""
+    """Return each segment's vector at the usual length for its seconds, which tames their heavy tails."""
     vectors, seconds = statistics[:, :-1], statistics[:, -1]
     usual = seconds * (seconds + _SHORT_SPEECH) / (1 + _SHORT_SPEECH)
     vectors *= np.sqrt(usual / (np.vecdot(vectors, vectors) + 1e-12))[:, None]

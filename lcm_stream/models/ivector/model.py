@@ -51,7 +51,10 @@ class IvectorModel(Model):
         return PAPERS_ESTIMATION
 
     def front_end(self, detector: str, baseline: Summarise | None = None) -> IvectorFrontEnd:
-        """`baseline` computes a baseline method's statistics, which then come before the model's in each row."""
+        """Return a new stream's front end.
+
+        `baseline` computes a baseline method's statistics, which then come before the model's in each row.
+        """
 
         def summarise(features: Floats, weights: Floats) -> Floats:
             statistics = length_normalised(self.extractor.statistics(features, weights))
