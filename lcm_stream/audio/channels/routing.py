@@ -1,16 +1,14 @@
 """From a block's channels to the signals that are diarized: one for each channel, or one for them all."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from lcm_stream.audio.beamforming import Beamformer
 from lcm_stream.audio.channels.comparison import Comparer
 from lcm_stream.audio.channels.judge import LayoutJudge
 from lcm_stream.audio.channels.leakage import LeakGate
 from lcm_stream.audio.mixing import Mixer, is_mono
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-
-if TYPE_CHECKING:
-    from lcm_stream.audio.beamforming import Beamformer
 
 
 class Routed(NamedTuple):
@@ -71,6 +69,4 @@ class Router(Stateful):
         if layout == "separate":
             self._gate = LeakGate(self._channels)
         elif layout == "array":
-            from lcm_stream.audio.beamforming import Beamformer  # SciPy is slow to load.
-
             self._beamformer = Beamformer(self._channels)
