@@ -1,13 +1,14 @@
-"""Simulated calls on two channels, from voices that training left out."""
+"""Simulated calls on two channels, from voices that training left out and from real conversations."""
 
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import soxr
-from scipy import signal
+from scipy import ndimage, signal
 
 from benchmarks.changing import Change, in_room, take_turns
+from benchmarks.data import Meeting
 from benchmarks.held_out import held_out_voices
 from lcm_stream import Turn
 from lcm_stream.audio.samples import PcmFormat
@@ -19,6 +20,8 @@ from lcm_stream.training.scenes import unit_level
 _INTERRUPTION = 0.6  # Seconds by which the first person is late to stop, and to start.
 _ROOMS = ("arroyo-house-living-room-close-a", "college-house-office", "arroyo-house-living-room-mid-a")
 _LEVEL = 0.05
+_PARTED_SECONDS = 120
+_FADE = 320  # Samples.
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,29 @@ def conversation(people: int, seed: int) -> tuple[Floats, list[Turn]]:
 
 def two_parties(seed: int, leakage: float | None, is_telephone: bool = False) -> Call:
     """Return a call with a party on each channel, and each `leakage` dB down on the other's."""
-    (tracks, turns), rng = conversation(2, seed), np.random.default_rng(seed)
+    return _call(*conversation(2, seed), np.random.default_rng(seed), leakage, is_telephone)
+
+
+def parted(meeting: Meeting, leakage: float | None, is_telephone: bool = False) -> Call:
+    """Return the start of a real conversation of two as such a call. Where both speak, it is left out."""
+    samples = meeting.samples()[: _PARTED_SECONDS * SAMPLE_RATE]
+    people = sorted({turn.speaker for turn in meeting.turns})
+    speaks = np.zeros((len(people), len(samples)), bool)
+    for turn in meeting.turns:
+        speaks[people.index(turn.speaker), round(turn.start * SAMPLE_RATE) : round(turn.end * SAMPLE_RATE)] = True
+    alone = speaks & ~speaks[::-1]
+    turns = [
+        Turn(start, end, who)
+        for who, flags in zip(people, alone, strict=True)
+        for start, end in (np.flatnonzero(np.diff(flags, prepend=False, append=False)) / SAMPLE_RATE).reshape(-1, 2)
+    ]
+    tracks = _LEVEL * unit_level(samples) * ndimage.uniform_filter1d(alone.astype(np.float32), _FADE)
+    return _call(tracks, turns, np.random.default_rng(list(meeting.name.encode())), leakage, is_telephone)
+
+
+def _call(
+    tracks: Floats, turns: list[Turn], rng: np.random.Generator, leakage: float | None, is_telephone: bool
+) -> Call:
     tracks = tracks * 10 ** (rng.uniform(-3, 3, (2, 1)) / 20)
     if leakage is not None:
         tracks = tracks + 10 ** (-leakage / 20) * _delayed(tracks[::-1], rng.choice([0, 0.004, 0.03]))

@@ -13,8 +13,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from benchmarks.calls import Call, two_parties, video_call
-from benchmarks.data import meetings
+from benchmarks.calls import Call, parted, two_parties, video_call
+from benchmarks.data import Meeting, meetings
 from benchmarks.report import machine, publish, table
 from lcm_stream import Diarizer, Settings, Timeline, Turn, diarize
 from lcm_stream.base.clock import SAMPLE_RATE
@@ -22,16 +22,13 @@ from lcm_stream.scoring.der import Errors, diarization_errors
 
 _PAGE = "channels.md"
 _SEEDS = (1, 3, 5, 7)
-_CALLS = {
-    "No leakage": partial(two_parties, leakage=None),
-    "Leakage 15 dB down": partial(two_parties, leakage=15),
-    "Leakage 15 dB down, 8 kHz µ-law": partial(two_parties, leakage=15, is_telephone=True),
+_LINES = {
+    "No leakage": (None, False),
+    "Leakage 15 dB down": (15, False),
+    "Leakage 15 dB down, 8 kHz µ-law": (15, True),
 }
-_VIDEO_CALLS = {
-    "No echo": partial(video_call, echo_from=None),
-    "Echo throughout": partial(video_call, echo_from=0),
-    "Echo from 40 s on": partial(video_call, echo_from=40),
-}
+_SHORTEST_CONVERSATION = 50  # Seconds.
+_VIDEO_CALLS = {"No echo": (None,), "Echo throughout": (0,), "Echo from 40 s on": (40,)}
 _COLUMNS = [
     f"{command}: {figure}" for command in ("`replay`", "`diarize`") for figure in ("right count", "DER", "confusion")
 ]
@@ -98,8 +95,17 @@ def _people(turns: Iterable[Turn]) -> int:
     return len({turn.speaker for turn in turns})
 
 
-def calls_table(title: str, kinds: Mapping[str, Callable[[int], Call]]) -> str:
-    rows = [row(kind, calls := list(map(make, _SEEDS))) for kind, make in kinds.items()]
+def conversations_of_two() -> list[Meeting]:
+    """Return those that are long enough, and whose reference covers all of them."""
+    every = [meeting for kind in ("real", "varied", "interviews") for meeting in meetings(kind)]
+    return [m for m in every if m.speakers == 2 and m.turns[-1].end > _SHORTEST_CONVERSATION and not m.uem]
+
+
+def calls_table(
+    title: str, make: Callable[..., Call], sources: Sequence[object], kinds: Mapping[str, Sequence[object]]
+) -> str:
+    """`make` takes a source, and then a kind's arguments."""
+    rows = [row(kind, calls := [make(source, *how) for source in sources]) for kind, how in kinds.items()]
     return table([title, *_COLUMNS], [*rows, row("The last, `--layout mix`", calls, "mix")])
 
 
@@ -109,8 +115,9 @@ def main() -> None:
     meeting = Call(samples, real.turns, rate)
     publish(_PAGE, "cost", cost_table(meeting))
     publish(_PAGE, "stereo", table(["One room", *_COLUMNS], stereo_rows(meeting)))
-    publish(_PAGE, "calls", calls_table("Two parties", _CALLS))
-    publish(_PAGE, "video-calls", calls_table("Microphone and output", _VIDEO_CALLS))
+    publish(_PAGE, "calls", calls_table("Two parties", two_parties, _SEEDS, _LINES))
+    publish(_PAGE, "real-calls", calls_table("Two parties", parted, conversations_of_two(), _LINES))
+    publish(_PAGE, "video-calls", calls_table("Microphone and output", video_call, _SEEDS, _VIDEO_CALLS))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 from lcm_stream import Diarizer, LcmStreamError, Settings, Timeline, diarize
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
+from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.lcm.background import BackgroundFilter
+from lcm_stream.lcm.front_end import Observation
 from lcm_stream.wire.encoding import pack_event, unpack_event
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
 from tests.support.channels import SECONDS, TURNS, call, channels_of, in_a_room, side, with_echo
@@ -36,6 +39,49 @@ def test_each_voice_is_labelled_once_and_on_its_own_channel(make):
     for turns in (turns_of(run(samples := make())), diarize(samples)):
         assert sorted(channel for _, channel in channels_of(turns)) == [1, 2, 2]
         assert der(turns, TURNS) < 12
+
+
+def in_turn(*pieces):
+    """Each piece is a sound, and its gain in each channel."""
+    samples = np.concatenate([np.outer(*piece) for piece in pieces])
+    return (samples + np.random.default_rng(0).normal(0, 1e-4, samples.shape)).astype(np.float32)
+
+
+def test_a_voice_that_strays_into_the_other_channel_is_no_third_person():
+    slt, rms = voice("slt"), voice("rms")
+    samples = in_turn((rms, [0, 1]), (slt, [1, 0]), (rms[: 3 * RATE], [1, 0]), (slt[: 3 * RATE], [1, 0]))
+    for turns in (turns_of(run(samples)), diarize(samples)):
+        assert channels_of(turns) == {("S1", 2), ("S2", 1)}
+
+
+def test_someone_much_quieter_than_the_other_on_their_channel_is_found():
+    quiet = np.tile(voice("slt"), 2)
+    samples = in_turn((voice("awb"), [1, 0]), (voice("rms"), [0, 1]), (quiet, [0, 0.1]))
+    for turns in (turns_of(run(samples)), diarize(samples)):
+        assert sorted(channel for _, channel in channels_of(turns)) == [1, 2, 2]
+
+
+def test_faint_segments_say_nothing_about_a_voice_unless_they_go_on():
+    background, spoken = BackgroundFilter(), Observation(np.full((3, 4), 0.25, np.float32), np.ones(75))
+
+    def kept(levels, blocks=1):
+        seconds = [background.push(spoken, np.array(levels)).statistics[:, -1] for _ in range(blocks)]
+        return (seconds[-1] > 0).tolist()
+
+    assert kept([-10, -20], blocks=40) == [True, True, True]
+    assert kept([-10, -40]) == [True, True, False]
+    assert kept([-10, -10]) == [False, True, True]
+    assert kept([-40, -40], blocks=40) == [True, True, True]
+
+
+def test_a_checkpoint_without_the_background_opens():
+    diarizer = Diarizer()
+    events = diarizer.push(call()[: 9 * RATE])
+    state = unpack_state(diarizer.checkpoint())
+    for lane in state["lanes"]["lanes"]:
+        del lane["_rows"]["_background"]
+    restored = Diarizer.restore(pack_state(state))
+    assert der(turns_of(events + restored.push(call()[9 * RATE :]) + restored.flush()), TURNS) < 12
 
 
 def test_people_overlap_freely():

@@ -29,6 +29,7 @@ from lcm_stream.files.audio.reading import open_audio
 from lcm_stream.lcm.decoding import TurnDecoder
 from lcm_stream.lcm.front_end import FrontEnd
 from lcm_stream.lcm.loop import speaker_statistics
+from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.lcm.windows import data_window
 from lcm_stream.models.loading import ModelChoice, load_model
 from lcm_stream.settings import BASELINE_METHODS, Settings
@@ -148,11 +149,10 @@ class OfflineSystem:
         model, detector = self.model, self._settings.detector
         return self._baseline.front_end(model, detector) if self._baseline else model.front_end(detector)
 
-    def _posteriors(self, signal: HeardSignal, fewest: int, most: int) -> Floats:
+    def _posteriors(self, signal: HeardSignal, tuning: Tuning, fewest: int, most: int) -> Floats:
         if self._settings.method == "bic":
             labels = bic.bic_labels(signal.baseline, fewest, most)
             return np.eye(labels.max() + 1, dtype=np.float32)[labels]
-        tuning = signal.rows.tuning
         estimation, segments = tuning.estimation, signal.context.segments()
         if self._baseline and self._baseline.eigenvoices:
             statistics, lcm = signal.baseline, estimation.lcm(self._baseline.eigenvoices)

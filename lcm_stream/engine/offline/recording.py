@@ -58,7 +58,8 @@ class HeardSignal:
         if observation.statistics.shape[1] > (width := self.rows.model_width):
             self._baseline.append(observation.statistics[-BLOCK_SEGMENTS:, :-width])
             observation = replace(observation, statistics=observation.statistics[:, -width:])
-        self.context.add(self.rows.push(observation, place), self._sound.push(samples))
+        sound = self._sound.push(samples)
+        self.context.add(self.rows.push(observation, sound, place), sound)
 
 
 @dataclass(frozen=True)

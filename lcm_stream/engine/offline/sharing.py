@@ -1,16 +1,18 @@
 """Shares a recording's count of speakers among its channels."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.engine.company import in_company
 from lcm_stream.engine.offline.recording import HeardSignal
 from lcm_stream.lcm.distinction import pair_llrs
 from lcm_stream.lcm.loop import speaker_statistics
+from lcm_stream.lcm.tuning import Tuning
 
-Cluster = Callable[[HeardSignal, int, int], Floats]  # To Q, with at least and at most so many speakers.
+Cluster = Callable[[HeardSignal, Tuning, int, int], Floats]  # To Q, with at least and at most so many speakers.
 
 
 def shared_posteriors(signals: Sequence[HeardSignal], cluster: Cluster, fewest: int, most: int) -> list[Floats]:
@@ -19,17 +21,23 @@ def shared_posteriors(signals: Sequence[HeardSignal], cluster: Cluster, fewest: 
     Each signal finds its own number. Then the two who are most alike are joined, or the most distinct are parted.
     """
     if len(signals) == 1:
-        return [cluster(signals[0], fewest, most)]
+        return [cluster(signals[0], signals[0].rows.tuning, fewest, most)]
+    # A channel's speech as a whole stands for its people, since most channels have only one.
+    voices = np.array([signal.voice for signal in signals])
+    tunings = [
+        in_company(signal.rows.tuning, partial(np.delete, voices, index, axis=0))
+        for index, signal in enumerate(signals)
+    ]
 
     @cache
     def exactly(index: int, speakers: int) -> Floats:
-        return cluster(signals[index], speakers, speakers)
+        return cluster(signals[index], tunings[index], speakers, speakers)
 
     def least_llr(index: int, q: Floats) -> float:
-        context, tuning = signals[index].context, signals[index].rows.tuning
+        context, tuning = signals[index].context, tunings[index]
         return float(pair_llrs(context, q, speaker_statistics(context.statistics, q), tuning).min())
 
-    found = [cluster(signal, 1, max(1, most - len(signals) + 1)) for signal in signals]
+    found = [cluster(*each, 1, max(1, most - len(signals) + 1)) for each in zip(signals, tunings, strict=True)]
     counts = [q.shape[1] for q in found]
     while sum(counts) > max(most, len(signals)):
         index = int(np.argmin([least_llr(index, q) if counts[index] > 1 else np.inf for index, q in enumerate(found)]))

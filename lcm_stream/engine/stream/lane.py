@@ -1,5 +1,6 @@
 """The speakers of one signal: a channel of its own, or all the channels together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
+from lcm_stream.engine.company import in_company
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.schedule import Schedule
 from lcm_stream.engine.stream.speakers import Speakers
@@ -20,7 +22,8 @@ class Lane(Stateful):
 
     def __init__(self, rows: RowFormat, settings: Settings) -> None:
         self._rows, self._settings, self._sound = rows, settings, SoundMeter()
-        self._bounds: list[int] | None = None
+        self._bounds: tuple[int, int, bool] | None = None
+        self._tuning = rows.tuning
         self.schedule = Schedule(rows.tuning, settings, rows.width)
 
     @property
@@ -42,17 +45,19 @@ class Lane(Stateful):
 
     def step(self, observation: Observation, samples: Floats, place: Floats | None) -> None:
         has_only_inherited = len(self.speakers) and not self.has_heard
-        self.schedule.step(self._rows.push(observation, place), self._sound.push(samples))
+        sound = self._sound.push(samples)
+        self.schedule.step(self._rows.push(observation, sound, place), sound)
         if has_only_inherited and not (q := self.speakers.q).any():  # New segments go to whoever spoke last: anyone.
             q[:] = 1 / q.shape[1]
             self.schedule.tracker.recount()
 
-    def bound(self, fewest: int, most: int) -> None:
-        """Have this lane look for its share of the stream's speakers."""
-        if self._bounds != [fewest, most]:
-            self._bounds, state = [fewest, most], self.schedule.get_state()
+    def bound(self, fewest: int, most: int, others: Callable[[], Floats] | None) -> None:
+        """Have this lane look for its share of the stream's speakers. `others` gives those of other lanes, if any."""
+        if self._bounds != (bounds := (fewest, most, others is not None)):
+            self._bounds, state = bounds, self.schedule.get_state()
+            self._tuning = in_company(self._rows.tuning, others, fewest > 1) if others else self._rows.tuning
             share = replace(self._settings, speakers=None, min_speakers=fewest, max_speakers=most)
-            self.schedule = Schedule(self._rows.tuning, share, self._rows.width)
+            self.schedule = Schedule(self._tuning, share, self._rows.width)
             self.schedule.set_state(state)
 
     def inherit(self, label: int, voice: Floats, published: int) -> None:
@@ -79,7 +84,7 @@ class Lane(Stateful):
     def pair_llrs(self) -> Floats:
         """Return the LLR of two people against one for every two speakers, with inf on the diagonal."""
         tracker = self.schedule.tracker
-        return pair_llrs(tracker.context, tracker.speakers.q, tracker.totals, self._rows.tuning)
+        return pair_llrs(tracker.context, tracker.speakers.q, tracker.totals, self._tuning)
 
     def merge_closest(self) -> None:
         self.speakers.merge(*divmod(int(self.pair_llrs().argmin()), len(self.speakers)), retire=False)

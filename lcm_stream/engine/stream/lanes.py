@@ -1,6 +1,7 @@
 """A stream's lanes as one: labels that are unique across them, one count of speakers, and changes of layout."""
 
-from itertools import count
+from functools import partial
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,8 +146,17 @@ class Lanes(Stateful):
             most = settings.speaker_ceiling - elsewhere + (may_displace and max(others, default=0) > 1)
             awaited = others.count(0) if self.frames - self._origin < _AWAITED else 0
             most = min(max(most, 1), MAX_SPEAKERS)
-            lane.bound(min(max(settings.speaker_floor - elsewhere - awaited, 1), most), most)
+            fewest = min(max(settings.speaker_floor - elsewhere - awaited, 1), most)
+            has_company = max(others, default=0) > len(self._unplaced)
+            lane.bound(fewest, most, partial(self._voices_beside, lane) if has_company else None)
         return list(lane.speakers.labels)
+
+    def _voices_beside(self, lane: Lane) -> Floats:
+        """Return the statistics of the people who are known to be in other lanes, (speaker, width)."""
+        unplaced = {label for label, _ in self._unplaced}
+        people = [zip(other.speakers.labels, other.voices, strict=True) for other in self._lanes if other is not lane]
+        voices = [voice for label, voice in chain(*people) if label not in unplaced]
+        return np.reshape(voices, (-1, self._width))
 
     def _reconcile(self, lane: Lane, known: list[int]) -> dict[int, int]:
         """Take note of a lane's merges and newcomers. Return the stream's label for each that it gave a newcomer."""

@@ -1,0 +1,32 @@
+"""What the people of the other channels mean for counting those of one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from lcm_stream.base.arrays import Floats
+from lcm_stream.lcm.calibration import Calibration
+from lcm_stream.lcm.tuning import Tuning
+
+_SHARED_CHANNEL = 2.5  # The log odds against two people on one channel, since channels are there to keep them apart.
+_AT_HOME = 2.0  # A voice belongs to a channel where it has said this many times as much.
+_NOBODY_NEW = 100.0  # Outweighs any LLR.
+
+
+def in_company(tuning: Tuning, others: Callable[[], Floats], is_second_expected: bool = False) -> Tuning:
+    """Return the tuning for a channel beside others that have speakers. `others` gives their statistics."""
+    counting = tuning.counting
+    if not is_second_expected:  # This channel's second person is the third of the talk.
+        counting = replace(counting, newcomer=counting.newcomer + counting.crowd + _SHARED_CHANNEL, crowd=0.0)
+    return replace(tuning, counting=counting, calibration=_Accompanied(**vars(tuning.calibration), others=others))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Accompanied(Calibration):
+    others: Callable[[], Floats] = field(compare=False)
+
+    def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
+        """A voice that has strayed in from another channel is no further person, however unlike those here it is."""
+        others, seconds = self.others(), statistics[:, -1:]
+        strays = ((self.llr(statistics[:, None], others) < 0) & (others[:, -1] > _AT_HOME * seconds)).any(axis=1)
+        lesser = strays[:, None] & (seconds < seconds.T)
+        return super().llr_matrix(statistics, sounds) - _NOBODY_NEW * (lesser | lesser.T)
