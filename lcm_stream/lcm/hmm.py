@@ -1,15 +1,16 @@
 """HMM smoothing: speakers tend to go on speaking."""
 
+import math
 from functools import cache
 
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
 
-# Over this many segments the recursions cannot underflow, since every step keeps at least _LEAST_JUMP.
+# Over this many steps the recursions cannot underflow, since every step keeps at least _LEAST_JUMP.
 _STRETCH = 24
 _LEAST_JUMP = 1e-6
-_KEPT_STRETCHES = 32  # Of matrices, for the way back; a long recording's would fill the memory.
+_MOST_ONE_BY_ONE = 100  # Segments. More are taken in stretches, side by side, which needs far fewer calls of NumPy.
 
 
 def forward_backward(emissions: Floats, switch: Floats, before: Floats) -> Floats:
@@ -19,30 +20,54 @@ def forward_backward(emissions: Floats, switch: Floats, before: Floats) -> Float
     others. `before` is the distribution just before the first segment.
     """
     count, speakers = emissions.shape
-    jump = np.minimum(np.maximum(switch.astype(np.float64) / (speakers - 1), _LEAST_JUMP), 1 / speakers)[:, None, None]
-    staying, leaving = _transition_parts(speakers)
+    jump = np.minimum(np.maximum(switch.astype(np.float64) / (speakers - 1), _LEAST_JUMP), 1 / speakers)
+    if count > _MOST_ONE_BY_ONE:
+        posteriors = _by_stretches(emissions, jump, before)
+    else:
+        staying, leaving = _transition_parts(speakers)
+        forward, backward = _recursions((staying + jump[:, None, None] * leaving) * emissions[:, None], before)
+        posteriors = forward[1:] * backward[1:]
+    return posteriors / posteriors.dot(np.ones(speakers))[:, None]
 
-    made: dict[int, list[Floats]] = {}
 
-    def steps(start: int) -> list[Floats]:
-        if start not in made:
-            if len(made) >= _KEPT_STRETCHES:
-                made.clear()
-            rows = slice(start, start + _STRETCH)
-            made[start] = list((staying + jump[rows] * leaving) * emissions[rows, None])
-        return made[start]
-
-    starts, ones = range(0, count, _STRETCH), np.ones(speakers)
-    forward, backward = [], [ones]
+def _recursions(steps: Floats, before: Floats) -> tuple[Floats, Floats]:
+    """Return alpha and beta before each step and after the last, up to scales. `steps` is (step, from, to)."""
+    matrices, ones = list(steps), np.ones(len(before))
     alpha, beta = before, ones
-    for start in starts:
-        alpha = alpha / alpha.dot(ones)
-        forward += [alpha := alpha.dot(step) for step in steps(start)]
-    for start in reversed(starts):
-        beta = beta / beta.dot(ones)
-        backward += [beta := step.dot(beta) for step in reversed(steps(start))]
-    posteriors = (np.concatenate(forward) * np.concatenate(backward[-2::-1])).reshape(count, speakers)
-    return posteriors / posteriors.dot(ones)[:, None]
+    forward, backward = [alpha], [beta]
+    for start in range(0, len(steps), _STRETCH):
+        alpha, beta = alpha / alpha.dot(ones), beta / beta.dot(ones)
+        forward += [alpha := alpha.dot(step) for step in matrices[start : start + _STRETCH]]
+        backward += [beta := step.dot(beta) for step in matrices[-1 - start : -1 - start - _STRETCH : -1]]
+    alphas, betas = np.concatenate(forward + backward[::-1]).reshape(2, -1, len(ones))
+    return alphas, betas
+
+
+def _by_stretches(emissions: Floats, jump: Floats, before: Floats) -> Floats:
+    """Return alpha times beta. Each stretch is first taken as one step, and then all their insides are filled in."""
+    count, speakers = emissions.shape
+    length = min(_STRETCH, math.isqrt(count // 10))
+    padded = np.zeros((count + -count % length, speakers + 1))
+    padded[:count, :-1], padded[:count, -1], padded[count:, :-1] = emissions, jump, 1  # The padding changes nothing.
+    columns = padded.reshape(-1, length, speakers + 1).transpose(1, 2, 0).copy()  # (segment, column, stretch)
+    emissions, jump = columns[:, :-1], columns[:, -1]
+    stay = 1 - speakers * jump
+
+    def moved(chances: Floats, segment: int) -> Floats:
+        return chances * stay[segment] + jump[segment] * np.add.reduce(chances, axis=-2, keepdims=True)
+
+    steps = np.eye(speakers)[:, :, None]
+    for segment in range(length):
+        steps = moved(steps, segment) * emissions[segment]
+    forward, backward = _recursions((steps / steps.max(axis=(0, 1))).transpose(2, 0, 1).copy(), before)
+    alpha, beta = (edges.T / edges.max(axis=1) for edges in (forward[:-1], backward[1:]))
+    posteriors = np.empty(emissions.shape)
+    for segment in range(length):
+        posteriors[segment] = alpha = moved(alpha, segment) * emissions[segment]
+    for segment in reversed(range(length)):
+        posteriors[segment] *= beta
+        beta = moved(beta * emissions[segment], segment)
+    return posteriors.transpose(2, 0, 1).reshape(-1, speakers)[:count]
 
 
 @cache

@@ -37,6 +37,20 @@ def test_forward_backward_sums_over_every_path(rng, count, speakers):
     assert np.allclose(forward_backward(emissions, switch, before), expected / expected.sum(axis=1, keepdims=True))
 
 
+@given(rngs, st.sampled_from([24, 25, 100, 101, 487, 6001]), st.integers(2, 5))
+def test_forward_backward_is_the_plain_recursion_at_any_length(rng, count, speakers):
+    emissions = np.exp(-rng.exponential(rng.choice([0.1, 10]), (count, speakers)))
+    emissions /= emissions.max(axis=1, keepdims=True)
+    switch, before = rng.choice([1e-4, 0.02, 0.4], count), rng.random(speakers)
+    moves = {chance: transition(chance, speakers) for chance in set(switch)}
+    alphas, betas = [before], [np.ones(speakers)]
+    for row in range(count):
+        alphas.append(alphas[-1] @ moves[switch[row]] * emissions[row] / alphas[-1].sum())
+        betas.append(moves[switch[~row]] @ (emissions[~row] * betas[-1]) / betas[-1].sum())
+    expected = np.multiply(alphas, betas[::-1])[1:]
+    assert np.allclose(forward_backward(emissions, switch, before), expected / expected.sum(axis=1, keepdims=True))
+
+
 def test_forward_backward_survives_a_long_run_of_contradictions():
     emissions = np.tile([[1, 1e-30, 1e-30], [1e-30, 1, 1e-30]], (500, 1))
     posteriors = forward_backward(emissions, np.zeros(1000), np.ones(3))
