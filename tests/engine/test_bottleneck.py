@@ -17,6 +17,7 @@ from lcm_stream.models.bottleneck.architecture import CEPSTRA, DIMENSIONS, FEATU
 from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
 from lcm_stream.models.bottleneck.model import with_no_timbre
 from lcm_stream.models.bottleneck.network import Network
+from lcm_stream.models.bottleneck.products import DenseProduct
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import DEFAULT_MODEL
 from lcm_stream.models.speech.weights import speech_weights
@@ -60,6 +61,15 @@ def test_block_by_block_it_is_the_trained_network_on_the_whole():
     assert (
         torch.cosine_similarity(torch.tensor(rows[spoken, :DIMENSIONS]), torch.tensor(ivectors[spoken])).min() > 0.9999
     )
+
+
+def test_blocks_are_kept_apart_by_a_blas_whose_rounding_depends_on_the_size(monkeypatch):
+    rng, matmul = np.random.default_rng(0), np.matmul
+    rows, weights = rng.random((3, 10, 50), np.float32), rng.random((50, 128), np.float32)
+    monkeypatch.setattr(np, "matmul", lambda a, b, out: matmul(a * np.float32(1 + 1e-7 * a.shape[-2]), b, out=out))
+    multiply = DenseProduct(weights)
+    assert np.array_equal(multiply(rows), [multiply(block[None])[0] for block in rows])
+    assert np.allclose(multiply(rows), rows @ weights)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,13 +1,14 @@
 """The network in NumPy, run on whole blocks of one stream or of several."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from itertools import accumulate, product
+from itertools import accumulate
 
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.models.bottleneck.architecture import BLOCK_STEPS, LAYERS, Layer
+from lcm_stream.models.bottleneck.products import DenseProduct, SpectralConvolution, patch_members
 
 # A stream's memory is one vector, which holds each layer's past input in turn.
 _STARTS = [0, *accumulate(layer.past * layer.bands * layer.inputs for layer in LAYERS)]
@@ -16,15 +17,16 @@ MEMORY_SIZE = _STARTS[-1]
 
 
 class Network:
-    """Read-only. Each block has matrix products of its own, so its result does not depend on what comes with it."""
+    """Read-only. A block's result does not depend on what comes with it."""
 
     def __init__(self, arrays: Mapping[str, Floats]) -> None:
         self.projection = arrays["projection"]
-        self._parameters: dict[str, tuple[Floats, Floats, Floats]] = {}
+        self._parameters: dict[str, tuple[Callable[[Floats], Floats], Floats, Floats]] = {}
         for layer in LAYERS:
             # NumPy is three times as fast with a whole block's biases and zeros as when it must repeat them.
             biases = np.tile(arrays[f"{layer.name}_biases"], (BLOCK_STEPS * layer.bands // layer.stride[1], 1))
-            self._parameters[layer.name] = arrays[f"{layer.name}_weights"], biases, np.zeros_like(biases)
+            convolve = _convolution(layer, arrays[f"{layer.name}_weights"])
+            self._parameters[layer.name] = convolve, biases, np.zeros_like(biases)
 
     def run(self, layers: tuple[Layer, ...], x: Floats, memory: Floats) -> Floats:
         """Return the last layer's output, (stream, step, channel), for the next input, (stream, time, ...).
@@ -32,12 +34,8 @@ class Network:
         `memory` is (stream, MEMORY_SIZE), and is brought up to date.
         """
         for layer in layers:
-            weights, biases, zeros = self._parameters[layer.name]
-            y = (
-                _convolved(layer, x, weights, memory)
-                if layer.past
-                else x.reshape(-1, len(biases), len(weights)) @ weights
-            )
+            convolve, biases, zeros = self._parameters[layer.name]
+            y = convolve(_after_its_past(x, memory[:, _PASTS[layer.name]]) if layer.past else x)
             y += biases
             if not layer.linear:
                 np.maximum(y, zeros, out=y)
@@ -47,30 +45,34 @@ class Network:
         return x.reshape(len(memory), -1, x.shape[-1])
 
 
-def _convolved(layer: Layer, x: Floats, weights: Floats, memory: Floats) -> Floats:
-    """Return the products of the weights with what the kernel covers, (stream * block, output, channel)."""
-    streams, past = len(memory), memory[:, _PASTS[layer.name]]
-    x = x.reshape(streams, -1)
-    values = np.concatenate([past, x, np.zeros((streams, layer.inputs), np.float32)], axis=1)
-    past[:] = values[:, x.shape[1] : -layer.inputs]
-    rows, members = values.reshape(streams, -1, layer.inputs), _members(layer.name, x.shape[1])
-    if layer.bands == 1:
-        return rows.take(members, axis=1).reshape(-1, BLOCK_STEPS, layer.taps) @ weights
-    # Patches of spectra are large, and stay in the processor's cache only a block at a time.
-    y = np.empty((streams * len(members), BLOCK_STEPS * layer.bands // layer.stride[1], layer.outputs), np.float32)
-    for out, (stream, block) in zip(y, product(rows, members), strict=True):
-        np.dot(stream.take(block, axis=0).reshape(len(out), -1), weights, out)
-    return y
+def _after_its_past(x: Floats, past: Floats) -> Floats:
+    """Return each stream's past and new input as one vector, and keep its end as the next past."""
+    values = np.concatenate([past, x.reshape(len(past), -1)], axis=1)
+    past[:] = values[:, -past.shape[1] :]
+    return values
+
+
+def _convolution(layer: Layer, weights: Floats) -> Callable[[Floats], Floats]:
+    """Return the function from a layer's input to its weighted sums, (stream * block, step * band, output)."""
+    if layer.bands > 1 and layer.inputs > 1:
+        return SpectralConvolution(layer, weights)
+    if layer.bands > 1:
+        return lambda values: _patches(layer, np.concatenate([values, np.zeros_like(values[:, :1])], axis=1)) @ weights
+    multiply = DenseProduct(weights)
+    if layer.past:
+        return lambda values: multiply(_patches(layer, values))
+    return lambda values: multiply(values.reshape(-1, BLOCK_STEPS, layer.taps))
+
+
+def _patches(layer: Layer, values: Floats) -> Floats:
+    """Return what the kernel covers, (stream * block, step * band, tap)."""
+    rows = values.reshape(len(values), -1, layer.inputs)
+    patches = rows.take(_members(layer.name, rows.shape[1] // layer.bands), axis=1)
+    return patches.reshape(-1, BLOCK_STEPS * layer.bands // layer.stride[1], layer.taps)
 
 
 @cache
-def _members(name: str, size: int) -> Integers:
-    """Return the numbers of each patch's rows, (block, row), in an input of this size; -1 is a band beyond the edge."""
+def _members(name: str, times: int) -> Integers:
     layer = next(layer for layer in LAYERS if layer.name == name)
-    (kernel_times, kernel_bands), (time_stride, band_stride) = layer.kernel, layer.stride
-    times = np.arange(0, size // layer.inputs // layer.bands, time_stride)[:, None]
-    times = (times + layer.dilation * np.arange(kernel_times))[:, None, :, None]
-    bands = (np.arange(0, layer.bands, band_stride)[:, None] + np.arange(kernel_bands) - kernel_bands // 2)[:, None]
-    return np.where((bands >= 0) & (bands < layer.bands), times * layer.bands + bands, -1).reshape(
-        len(times) // BLOCK_STEPS, -1
-    )
+    starts = np.arange(0, times - layer.past, layer.stride[0])
+    return patch_members(layer, starts[:, None] + layer.dilation * np.arange(layer.kernel[0]))
