@@ -27,11 +27,7 @@ class FeatureShape:
 class Features:
     def __init__(self, shape: FeatureShape) -> None:
         self.shape = shape
-        self._plp = Plp(shape.bands, shape.order)
-
-    def statics(self, spectra: Floats) -> Floats:
-        """Each frame's log energy, and then its cepstra."""
-        return self._plp(spectra)
+        self.statics = Plp(shape.bands, shape.order)  # From spectra to each frame's log energy, and then its cepstra.
 
     def with_deltas(self, statics: Floats) -> Floats:
         """A row for each of `statics` but the first and last DELTA_REACH."""
