@@ -1,6 +1,8 @@
 """The front end for the methods `vb` and `bic`, which work on PLP features whatever the model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.engine.offline.bic import gaussian_statistics
 from lcm_stream.engine.offline.vb import EigenvoiceScorer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.front_end import FrontEnd, Observation
+from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
 from lcm_stream.lcm.model import Model
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.bottleneck.model import BottleneckModel
@@ -32,15 +34,26 @@ class Baseline:
 
     def front_end(self, model: Model, detector: str) -> FrontEnd:
         """Return the model's front end, with the baseline's statistics before the model's in each row."""
-        own = self._plp.front_end(detector, self.eigenvoices.statistics if self.eigenvoices else gaussian_statistics)
-        return own if model is self._plp else _Joined(own, self._plp.width, model.front_end(detector))
+        baseline = self.eigenvoices.statistics if self.eigenvoices else gaussian_statistics
+        if model is self._plp:
+            return self._plp.front_end(detector, baseline)
+        return _Joined(self._plp.front_end_with(detector, baseline), model.front_end(detector))
 
 
 class _Joined(FrontEnd):
-    def __init__(self, plp: FrontEnd, plp_width: int, main: FrontEnd) -> None:
-        self._plp, self._plp_width, self._main = plp, plp_width, main
+    def __init__(self, plp: FrontEnd, main: FrontEnd) -> None:
+        self._plp, self._main = plp, main
 
     def push(self, block: Floats) -> Observation:
-        observation, rows = self._main.push(block), self._plp.push(block).statistics[:, : -self._plp_width]
-        rows = np.pad(rows, ((len(observation.statistics) - len(rows), 0), (0, 0)))
-        return replace(observation, statistics=np.hstack([rows, observation.statistics]))
+        return self._joined(block, self._main.push(block))
+
+    @classmethod
+    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
+        found = observe([(front_end._main, block) for front_end, block in work])
+        return [front_end._joined(block, main) for (front_end, block), main in zip(work, found, strict=True)]
+
+    def _joined(self, block: Floats, main: Observation) -> Observation:
+        own = self._plp.push(block).statistics
+        rows = np.zeros((len(main.statistics), own.shape[1]), own.dtype)
+        rows[-len(own) :] = own
+        return replace(main, statistics=np.concatenate([rows, main.statistics], axis=1))

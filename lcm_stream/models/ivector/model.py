@@ -60,5 +60,9 @@ class IvectorModel(Model):
             statistics = length_normalised(self.extractor.statistics(features, weights))
             return np.hstack([baseline(features, weights), statistics]) if baseline else statistics
 
+        return self.front_end_with(detector, summarise)
+
+    def front_end_with(self, detector: str, summarise: Summarise) -> IvectorFrontEnd:
+        """Return a front end with the model's features and speech detection, whose rows are `summarise`'s alone."""
         speech = EntropyDetector() if detector == "entropy" else LearnedDetector(self.detector)
         return IvectorFrontEnd(self._features, speech, summarise)
