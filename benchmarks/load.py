@@ -20,8 +20,8 @@ from benchmarks.report import machine, publish, table
 from lcm_stream import Diarizer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SECONDS, SAMPLE_RATE
+from lcm_stream.base.memory import keep_freed_memory
 from lcm_stream.engine.stream.diarizer import cutter_of, push_together
-from lcm_stream.service.worker import keep_freed_memory
 from tests.support.processes import Daemon, RawClient
 
 STREAMS, SECONDS, SECONDS_ALONE = 250, 60, 15

@@ -1,8 +1,6 @@
 """A worker process: runs the engine for its share of the streams, and knows nothing of sockets or the store."""
 
-import ctypes
 import os
-import platform
 import socket
 import threading
 import time
@@ -12,11 +10,11 @@ from pathlib import Path
 
 import msgpack
 
+from lcm_stream.base.memory import keep_freed_memory
 from lcm_stream.service.engines import Engines, Job, Outcome
 
 _PULSE_SECONDS = 1.0
 _LONGEST_STEP_SECONDS = 60.0
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Line:
@@ -46,13 +44,6 @@ class _Line:
                 self.send(None)
                 time.sleep(_PULSE_SECONDS)
         os._exit(1)  # The daemon is gone, or else it will replace this worker.
-
-
-def keep_freed_memory() -> None:
-    """Stop glibc from giving a batch's arrays back to the system, only to fault them in again for the next."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, size in ((_M_TRIM_THRESHOLD, 32 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
-            ctypes.CDLL(None).mallopt(option, size)
 
 
 def work(connection: socket.socket, model: str, voices: Path | None) -> None:
