@@ -10,7 +10,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.models.neural.graph import RUNTIME, Graph
 
-_DENSE_BLOCKS = ((12, 1), (24, 2), (16, 2))  # Layers and dilation.
+DENSE_BLOCKS = ((12, 1), (24, 2), (16, 2))  # Layers and dilation.
 _GROWTH = 32  # The channels that a dense layer adds.
 _DEVIATIONS = 7.0  # A channel's integers reach so many of these past its mean. Batch normalisation says what they are.
 _FEATURE_STEP = 0.1
@@ -59,7 +59,7 @@ class CamPlus(Graph):
         return _Tensor(self.op("Reshape", by_channel, [1, -1, 1, 320]), x.steps.repeat(10), x.zero)
 
     def trunk(self, x: _Tensor) -> _Tensor:
-        for block, (layers, dilation) in enumerate(_DENSE_BLOCKS, 1):
+        for block, (layers, dilation) in enumerate(DENSE_BLOCKS, 1):
             # The transit layer at the block's end has seen every channel that the block has.
             norm = f"xvector.transit{block}.nonlinear.batchnorm"
             spread = _DEVIATIONS * np.sqrt(self._weights[f"{norm}.running_var"])
@@ -82,7 +82,7 @@ class CamPlus(Graph):
         mean = self.op("ReduceMean", frames, axes=[1], keepdims=0)
         squares = self.op("ReduceMean", self.op("Mul", frames, frames), axes=[1], keepdims=0)
         spread = self.op("Sqrt", self.op("Relu", self.op("Sub", squares, self.op("Mul", mean, mean))))
-        scale, shift = self._affine("xvector.dense.nonlinear.batchnorm")
+        scale, shift = affine(self._weights, "xvector.dense.nonlinear.batchnorm")
         matrix = (self._weights["xvector.dense.linear.weight"][:, :, 0] * np.tile(x.steps, 2)).T * scale
         self.op("Gemm", self.op("Concat", mean, spread, axis=1), matrix, shift, output="embedding")
 
@@ -116,7 +116,7 @@ class CamPlus(Graph):
         return self._quantised(x, kernel, None, (steps, _SIGNED), mask, dilations=(dilation, 1)).name
 
     def _activate(self, x: _Tensor, norm: str) -> _Tensor:
-        return self._scaled(x, *self._affine(norm), (self._steps(norm), _UNSIGNED))
+        return self._scaled(x, *affine(self._weights, norm), (self._steps(norm), _UNSIGNED))
 
     def _scaled(self, x: _Tensor, scale: Floats, shift: Floats, output: Scale) -> _Tensor:
         kernel = (scale * x.steps)[:, None, None, None]
@@ -138,7 +138,7 @@ class CamPlus(Graph):
         kernel = self._kernel(name)
         bias = self._weights.get(f"{name}.bias", np.zeros(len(kernel)))
         if norm:
-            scale, shift = self._affine(norm)
+            scale, shift = affine(self._weights, norm)
             kernel, bias = kernel * scale[:, None, None, None], bias * scale + shift
         return kernel, bias
 
@@ -182,9 +182,11 @@ class CamPlus(Graph):
         highest = np.maximum(means, 0).sum(axis=0) + np.minimum(means.max(axis=0), 0) + spread
         return np.maximum(highest, spread / 2 + 1e-6) / 255
 
-    def _affine(self, norm: str) -> tuple[Floats, Floats]:
-        scale = self._weights.get(f"{norm}.weight", 1) / np.sqrt(self._weights[f"{norm}.running_var"] + 1e-5)
-        return scale, self._weights.get(f"{norm}.bias", 0) - self._weights[f"{norm}.running_mean"] * scale
+
+def affine(weights: dict[str, Floats], norm: str) -> tuple[Floats, Floats]:
+    """Return the scale and the shift that a batch normalisation comes to."""
+    scale = weights.get(f"{norm}.weight", 1) / np.sqrt(weights[f"{norm}.running_var"] + 1e-5)
+    return scale, weights.get(f"{norm}.bias", 0) - weights[f"{norm}.running_mean"] * scale
 
 
 def _rounded(kernel: Floats) -> Integers:
