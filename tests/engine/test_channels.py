@@ -9,7 +9,10 @@ from lcm_stream import Diarizer, LcmStreamError, Settings, Timeline, diarize
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
 from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.engine.offline.diarize import OfflineSystem
+from lcm_stream.engine.offline.recording import HeardSignal
 from lcm_stream.lcm.background import BackgroundFilter
+from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.front_end import Observation
 from lcm_stream.wire.encoding import pack_event, unpack_event
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
@@ -82,6 +85,28 @@ def test_a_checkpoint_without_the_background_opens():
         del lane["_rows"]["_background"]
     restored = Diarizer.restore(pack_state(state))
     assert der(turns_of(events + restored.push(call()[9 * RATE :]) + restored.flush()), TURNS) < 12
+
+
+@pytest.mark.parametrize("leakage", [0, 0.18])
+def test_diarize_leaves_out_a_channels_rests_and_keeps_its_times(leakage):
+    samples = call(leakage)[:-1234]
+    signals = OfflineSystem(Settings(), None).hear([samples], RATE).signals
+    assert all(signal.left_out > 200 for signal in signals)
+    assert der(diarize(samples), turns_of(run(samples), "revised")) < 3
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=12), st.data())
+def test_frames_of_the_context_map_back_to_those_that_were_heard(is_heard, data):
+    signal, heard = HeardSignal(None, Context(None, 1), 1), []
+    for block, flag in enumerate([*is_heard, True]):
+        if flag:
+            signal.context.length += 2
+            heard += range(50 * block, 50 * block + 50)
+        else:
+            signal.leave_out()
+    edges = st.sampled_from(range(0, len(heard) + 1, 25))
+    start, end = sorted(data.draw(st.sets(edges, min_size=2, max_size=2)))
+    assert [frame for stretch in signal.in_recording(start, end) for frame in range(*stretch)] == heard[start:end]
 
 
 def test_people_overlap_freely():

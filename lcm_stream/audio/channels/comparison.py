@@ -11,6 +11,7 @@ from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_SAMPLES, SA
 from lcm_stream.base.state import Stateful
 
 PARTS = 5  # Of a block, in which levels are compared.
+_PART_SAMPLES = (BLOCK_SAMPLES - 1) // PARTS
 LONGEST_DELAY = 0.34  # Seconds: 300 ms through the software, and the way across a room.
 
 _EDGES = np.array([2, 5, 8, 11, 15, 19, 24, 30, 37, 45, 55, 68, 85, 105, 128])  # Of the bands, in bins of 62.5 Hz.
@@ -39,6 +40,12 @@ class Likeness(NamedTuple):
     peak: float  # Of GCC-PHAT: 1 for a pure copy.
 
 
+def part_levels(slopes: Floats) -> Floats:
+    """Return the energy of each part of the block with which these differences of samples end, (channel, PARTS)."""
+    parts = slopes[:, -PARTS * _PART_SAMPLES :].reshape(len(slopes), PARTS, -1)
+    return np.vecdot(parts, parts)
+
+
 class Comparison:
     """One block's. Each part is worked out when it is first asked for, which must be before the next block."""
 
@@ -49,8 +56,7 @@ class Comparison:
     @cached_property
     def levels(self) -> Floats:
         """The energy of each part of the block, (channel, PARTS)."""
-        parts = self._slopes[:, -BLOCK_SAMPLES:].reshape(len(self._slopes), PARTS, -1)
-        return np.vecdot(parts, parts)
+        return part_levels(self._slopes)
 
     @cached_property
     def powers(self) -> Floats:

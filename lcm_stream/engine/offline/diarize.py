@@ -166,10 +166,12 @@ def _decoded(signals: list[HeardSignal], posteriors: list[Floats], duration: flo
     """Return all the signals' turns in order, and the statistics of their speakers. A `speaker` is a row of those."""
     pieces: list[ChannelTurn] = []
     voices: list[Floats] = []
+    frames = int(duration * FRAMES_PER_SECOND + 0.999)
     for signal, q in zip(signals, posteriors, strict=True):
         totals = speaker_statistics(signal.context.statistics, q)
         decoder = TurnDecoder(signal.context, q, totals, signal.rows.tuning)
-        for start, end, column, confidence in decoder.between(0, int(duration * FRAMES_PER_SECOND + 0.999)):
-            pieces.append(ChannelTurn(start, end, len(voices) + column, confidence, signal.channel))
+        for start, end, column, confidence in decoder.between(0, frames - signal.left_out):
+            for stretch in signal.in_recording(start, end):
+                pieces.append(ChannelTurn(*stretch, len(voices) + column, confidence, signal.channel))
         voices.extend(signal.rows.voices(totals))
     return sorted(pieces), np.array(voices)

@@ -1,9 +1,10 @@
 """A whole recording, through the same front ends as a stream."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from tempfile import SpooledTemporaryFile
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.comparison import Comparer
 from lcm_stream.audio.channels.judge import LayoutJudge
+from lcm_stream.audio.channels.rests import without_rests
 from lcm_stream.audio.channels.routing import Routed, Router
 from lcm_stream.audio.level import LevelMeter
 from lcm_stream.audio.mixing import Mixer, is_mono
@@ -20,7 +22,7 @@ from lcm_stream.audio.packing import read_blocks, write_block
 from lcm_stream.audio.samples import as_frames
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_SEGMENTS, BLOCKS_AT_ONCE
+from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, BLOCKS_AT_ONCE, SEGMENT_FRAMES
 from lcm_stream.base.limits import MAX_RECORDING
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.errors import LcmStreamError
@@ -40,6 +42,9 @@ class HeardSignal:
     rows: RowFormat
     context: Context
     channel: int | None  # Counted from 1.
+    # Where blocks were left out, in the context's frames; and the frames left out before each stretch between.
+    _splices: list[int] = field(default_factory=list)
+    _shifts: list[int] = field(default_factory=lambda: [0])
     _baseline: list[Floats] = field(default_factory=list)
     _sound: SoundMeter = field(default_factory=SoundMeter)
 
@@ -53,6 +58,11 @@ class HeardSignal:
         """The statistics of all its speech, taken as one person's."""
         return self.rows.voices(self.context.statistics.sum(axis=0))
 
+    @property
+    def left_out(self) -> int:
+        """The frames of the recording that the context lacks."""
+        return self._shifts[-1]
+
     def add(self, observation: Observation, samples: Floats, place: Floats | None) -> None:
         """Columns of statistics that come before the model's own are a baseline's."""
         if observation.statistics.shape[1] > (width := self.rows.model_width):
@@ -60,6 +70,19 @@ class HeardSignal:
             observation = replace(observation, statistics=observation.statistics[:, -width:])
         sound = self._sound.push(samples)
         self.context.add(self.rows.push(observation, sound, place), sound)
+
+    def leave_out(self) -> None:
+        """Let a block go by that the context does not get."""
+        if self._splices[-1:] != [frame := self.context.length * SEGMENT_FRAMES]:
+            self._splices.append(frame)
+            self._shifts.append(self._shifts[-1])
+        self._shifts[-1] += BLOCK_FRAMES
+
+    def in_recording(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Return the stretches of the recording, in frames, that these frames of the context stand for."""
+        first, last = bisect_right(self._splices, start), bisect_left(self._splices, end)
+        stretches = zip(pairwise([start, *self._splices[first:last], end]), self._shifts[first : last + 1], strict=True)
+        return [(low + shift, high + shift) for (low, high), shift in stretches]
 
 
 @dataclass(frozen=True)
@@ -97,18 +120,22 @@ def hear(
 ) -> tuple[list[HeardSignal], LevelMeter]:
     signals: list[HeardSignal] = []
     front_ends, meter = [], LevelMeter()
-    for run, is_last in in_runs(blocks):
-        for index in range(len(signals), len(run[0].signals)):
-            rows = RowFormat(run[0].layout, tuning, width)
-            channel = index + 1 if run[0].layout == "separate" else None
+    for run, is_last in in_runs(without_rests(blocks)):
+        first, _ = run[0]
+        for index in range(len(signals), len(first.signals)):
+            rows = RowFormat(first.layout, tuning, width)
+            channel = index + 1 if first.layout == "separate" else None
             signals.append(HeardSignal(rows, Context(rows.tuning.estimation, rows.width), channel))
             front_ends.append(front_end())
-        work = [pair for routed in run for pair in zip(front_ends, routed.signals, strict=True)]
+        work = [(front_ends[index], routed.signals[index]) for routed, heard in run for index in heard]
         found = iter([each.push_last(samples) for each, samples in work] if is_last else observe(work))
-        for routed in run:
+        for routed, heard in run:
             meter.push(routed.whole)
-            for signal, samples in zip(signals, routed.signals, strict=True):
-                signal.add(next(found), samples, routed.place)
+            for index, signal in enumerate(signals):
+                if index in heard:
+                    signal.add(next(found), routed.signals[index], routed.place)
+                else:
+                    signal.leave_out()
     return signals, meter
 
 
