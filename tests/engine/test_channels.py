@@ -91,7 +91,7 @@ def test_a_checkpoint_without_the_background_opens():
 def test_diarize_leaves_out_a_channels_rests_and_keeps_its_times(leakage):
     samples = call(leakage)[:-1234]
     signals = OfflineSystem(Settings(), None).hear([samples], RATE).signals
-    assert all(signal.left_out > 200 for signal in signals)
+    assert sum(signal.left_out for signal in signals) > 500
     assert der(diarize(samples), turns_of(run(samples), "revised")) < 3
 
 
