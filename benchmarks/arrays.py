@@ -93,8 +93,8 @@ def headline(plain: list[Recording]) -> str:
 
 
 def situations(plain: list[Recording]) -> str:
-    def row(name: str, recordings: list[Recording], settings: Settings | None = None) -> list[object]:
-        one, array = replayed(changed(recordings, lambda samples: samples[:, 0]))[1], replayed(recordings, settings)[1]
+    def row(name: str, recordings: list[Recording]) -> list[object]:
+        one, array = replayed(changed(recordings, lambda samples: samples[:, 0]))[1], replayed(recordings)[1]
         return [name, one.confusion, array.confusion, one.counts, array.counts]
 
     def in_rooms(seed: int, scene: Scene, microphones: list[int] = LAPTOP) -> list[Recording]:
@@ -105,7 +105,6 @@ def situations(plain: list[Recording]) -> str:
         row("A ring of eight", in_rooms(2, Scene(), RING)),
         row("Four strewn over the table", in_rooms(3, Scene(), STREWN)),
         row("A ring of four, one dead and one 20 dB too loud and clipped", faulty),
-        row("The same, with `--layout array`", faulty, Settings(layout="array")),
         row("Laptop: one of three changes seats", in_rooms(4, replace(three, moves=((0, FREE_SEAT),)))),
         row("Laptop: two of three swap seats", in_rooms(5, replace(three, moves=((0, 1), (1, 0))))),
         row("Laptop: two of three sit in line", in_rooms(6, replace(three, in_line=True))),

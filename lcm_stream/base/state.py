@@ -13,6 +13,7 @@ class Stateful:
     """
 
     STATE: ClassVar[tuple[str, ...]] = ()
+    OPTIONAL: ClassVar[tuple[str, ...]] = ()  # Those that older checkpoints lack, and that then start afresh.
 
     def get_state(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.STATE}
@@ -20,6 +21,8 @@ class Stateful:
 
     def set_state(self, state: dict[str, Any]) -> None:
         for name in self.STATE:
+            if name in self.OPTIONAL and name not in state:
+                continue
             part = getattr(self, name)
             if isinstance(part, Stateful):
                 part.set_state(state[name])

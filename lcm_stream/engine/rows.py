@@ -1,7 +1,5 @@
 """The rows of statistics that the LCM works on: the model's, as each layout needs them."""
 
-from typing import Any
-
 import numpy as np
 
 from lcm_stream.audio.beamforming import PLACE_WIDTH
@@ -17,6 +15,7 @@ class RowFormat(Stateful):
     """An array's rows also say where the sound came from, and a separate channel's leave out its background."""
 
     STATE = ("_places", "_background")
+    OPTIONAL = ("_background",)
 
     def __init__(self, layout: str, tuning: Tuning, width: int) -> None:
         self.tuning, self.width, self.model_width = tuning, width, width
@@ -37,6 +36,3 @@ class RowFormat(Stateful):
     def from_voice(self, voice: Floats) -> Floats:
         """Return the row of someone whose place is unknown."""
         return np.concatenate([voice[:-1], np.zeros(self.width - self.model_width, np.float32), voice[-1:]])
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        super().set_state(self.get_state() | state)  # Not every checkpoint has the background.

@@ -81,6 +81,17 @@ def test_the_beam_is_the_latest_channel_with_less_noise(delays):
     assert error.std() == pytest.approx(0.003 / math.sqrt(len(delays)), rel=0.05)
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda row: np.clip(30 * row, -1, 1), lambda row: row + np.random.default_rng(1).normal(0, 0.1, len(row))],
+    ids=["clipped", "noisy"],
+)
+def test_a_bad_microphone_stays_out_of_the_beam(spoil):
+    channels = heard(np.pad(speech(), (RATE // 2, 0)), (3, 0, 7))
+    channels[1] = spoil(channels[1])
+    assert (beamformed(channels)[0] - channels[2])[2 * RATE :].std() < 0.02 * channels[2].std()
+
+
 def test_the_beam_turns_to_another_seat_without_a_click():
     hum = 0.001 * np.cos(2 * np.pi * 100 * np.arange(6 * RATE) / RATE + 1).astype(np.float32)
     talk = np.concatenate([heard(speech(), (0, 40)), heard(speech(), (0, 0))], axis=1)

@@ -77,14 +77,20 @@ def test_faint_segments_say_nothing_about_a_voice_unless_they_go_on():
     assert kept([-40, -40], blocks=40) == [True, True, True]
 
 
-def test_a_checkpoint_without_the_background_opens():
-    diarizer = Diarizer()
-    events = diarizer.push(call()[: 9 * RATE])
-    state = unpack_state(diarizer.checkpoint())
-    for lane in state["lanes"]["lanes"]:
-        del lane["_rows"]["_background"]
-    restored = Diarizer.restore(pack_state(state))
-    assert der(turns_of(events + restored.push(call()[9 * RATE :]) + restored.flush()), TURNS) < 12
+@pytest.mark.parametrize("make", [call, in_a_room])
+def test_a_checkpoint_opens_without_its_optional_parts(make):
+    def without(state):
+        if isinstance(state, list):
+            return list(map(without, state))
+        if isinstance(state, dict):
+            return {key: without(state[key]) for key in state.keys() - {"_background", "_ranges", "_owned", "lopsided"}}
+        return state
+
+    samples, diarizer = make(), Diarizer()
+    events = diarizer.push(samples[: 9 * RATE])
+    restored = Diarizer.restore(pack_state(without(unpack_state(diarizer.checkpoint()))))
+    events += restored.push(samples[9 * RATE :]) + restored.flush()
+    assert der(turns_of(events), turns_of(run(samples))) < 3
 
 
 @pytest.mark.parametrize("leakage", [0, 0.18])
@@ -126,12 +132,22 @@ def test_people_overlap_freely():
         (in_a_room, "array"),
         (lambda: np.column_stack([in_a_room(), 0 * MONO]), "array"),
         (lambda: np.clip(in_a_room() * [1, 2], -0.3, 0.3), "array"),
+        (lambda: in_a_room() * [1, 10], "array"),
+        (lambda: np.clip(in_a_room() * [30, 1], -1, 1), "array"),
+        (lambda: in_a_room() * [1, -1], "array"),
+        (lambda: in_a_room() + np.outer(300 * side("nobody"), [0, 1]), "array"),
         (lambda: call(0.18), "separate"),
         (lambda: with_echo(call(), 0.1)[6 * RATE :], "separate"),
     ],
 )
 def test_auto_chooses_with_the_first_words_and_stays(make, layout):
     assert {block.layout for block in routed(make()[: 12 * RATE])[4:]} == {layout}
+
+
+def test_auto_takes_a_loud_microphone_for_its_gain_only_until_another_has_had_a_turn():
+    first, second = (np.column_stack([side(who), 0.15 * np.roll(side(who), 20)]) for who in ("slt", "rms"))
+    assert {turn.channel for turn in diarize(first)} == {None}
+    assert channels_of(diarize(first + second[:, ::-1])) == {("S1", 1), ("S2", 2)}
 
 
 def test_auto_sees_through_unequal_gains_once_both_have_spoken():

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm_stream.audio.ranges import part_levels
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
 from lcm_stream.base.state import Stateful
 
-PARTS = 5  # Of a block, in which levels are compared.
-_PART_SAMPLES = (BLOCK_SAMPLES - 1) // PARTS
 LONGEST_DELAY = 0.34  # Seconds: 300 ms through the software, and the way across a room.
 
 _EDGES = np.array([2, 5, 8, 11, 15, 19, 24, 30, 37, 45, 55, 68, 85, 105, 128])  # Of the bands, in bins of 62.5 Hz.
@@ -38,12 +37,6 @@ class Likeness(NamedTuple):
     later: int
     delay: float  # Seconds.
     peak: float  # Of GCC-PHAT: 1 for a pure copy.
-
-
-def part_levels(slopes: Floats) -> Floats:
-    """Return the energy of each part of the block with which these differences of samples end, (channel, PARTS)."""
-    parts = slopes[:, -PARTS * _PART_SAMPLES :].reshape(len(slopes), PARTS, -1)
-    return np.vecdot(parts, parts)
 
 
 class Comparison:

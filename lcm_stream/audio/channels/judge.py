@@ -2,37 +2,46 @@
 
 import numpy as np
 
-from lcm_stream.audio.channels.comparison import PARTS, Comparison
+from lcm_stream.audio.channels.comparison import Comparison
+from lcm_stream.audio.ranges import PARTS, Ranges
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SECONDS
 from lcm_stream.base.state import Stateful
 
-_LOUD = 8.0  # Times the noise floor.
-_FLOOR_RISE, _PEAK_FALL = 1.25, 0.995  # With each block.
+_PART_SECONDS = BLOCK_SECONDS / PARTS
+_LOUD = 7.0  # Times the noise floor, and on top of it.
 _DOMINANT = 8.0  # One microphone of an array is seldom this many times as loud as the next.
+_STRAY_SHARE = 0.02  # Of the time that one channel has to itself. Another may seem to have this much, by chance.
 _FAINTEST = 0.2  # Of the loudest part of a block.
 _ACROSS_A_ROOM = 0.015  # Seconds. A later copy has come through a loudspeaker or a network.
+_ACROSS_AN_ARRAY = 0.0035
+_PURE = 0.8  # A peak of GCC-PHAT that two microphones in a room seldom reach.
 _COPY = 0.998  # The correlation of channels that differ only by a codec's noise.
 _FIRST_PROOF, _FULL_PROOF = 0.15, 2.0  # Seconds of sound that change the layout, at the start and later.
 
 
 class LayoutJudge(Stateful):
-    """Loud moments vote: for `mix` if the channels are copies, `separate` if one owns the sound, or else `array`."""
+    """Loud moments vote: for `mix` if the channels are copies, `separate` if one owns the sound, or else `array`.
 
-    STATE = ("layout", "_floors", "_peaks", "_votes", "_doubt", "_changes")
+    A sound that one channel may own only through its gain is lopsided. It counts for `array`, until another channel
+    has had a turn.
+    """
+
+    STATE = ("layout", "_ranges", "_owned", "_votes", "_doubt", "_changes")
+    OPTIONAL = ("_ranges", "_owned")
 
     def __init__(self, channels: int) -> None:
         self.layout = "mix"
-        self._floors: Floats = np.zeros(channels, np.float32)
-        self._peaks: Floats = np.zeros(channels, np.float32)
-        self._votes = {"mix": 0.0, "separate": 0.0, "array": 0.0}  # Seconds.
+        self._ranges = Ranges(channels)
+        self._owned = [0.0] * channels  # Seconds in which each was far the loudest.
+        self._votes: dict[str, float] = {"mix": 0.0, "separate": 0.0, "array": 0.0, "lopsided": 0.0}  # Seconds.
         self._doubt = 0.0  # Seconds that speak against the layout, less what has spoken for it since.
         self._changes = 0
 
     @property
     def verdict(self) -> str:
         """The layout that suits all that was heard."""
-        votes = self._votes
+        votes = self._tally()
         if votes["separate"] > 2 * votes["array"] + votes["mix"]:
             return "separate"
         return "array" if votes["array"] > votes["mix"] else "mix"
@@ -44,9 +53,9 @@ class LayoutJudge(Stateful):
         return self.layout == "mix"
 
     def push(self, block: Floats, comparison: Comparison) -> None:
-        votes, earlier = self._vote(block, comparison), self._votes[self.layout]
-        self._votes = {layout: seconds + votes[layout] for layout, seconds in self._votes.items()}
-        apart, together = votes["separate"], votes["array"]
+        votes, earlier = self._vote(block, comparison), self._tally()[self.layout]
+        self._votes = {kind: seconds + self._votes.get(kind, 0.0) for kind, seconds in votes.items()}
+        apart, together = votes["separate"], votes["array"] + votes["lopsided"]
         against = {
             "mix": apart + together - 2 * votes["mix"],
             "array": apart - 2 * (together + votes["mix"]),
@@ -58,29 +67,64 @@ class LayoutJudge(Stateful):
             is_apart = self.layout == "array" or (self.layout == "mix" and apart > together)
             self.layout, self._doubt, self._changes = "separate" if is_apart else "array", 0.0, self._changes + 1
 
+    def _tally(self) -> dict[str, float]:
+        """Return each layout's votes so far, with the lopsided ones where they now belong."""
+        layout = "separate" if self._takes_turns() else "array"
+        return self._votes | {layout: self._votes[layout] + self._votes.get("lopsided", 0.0)}
+
     def _vote(self, block: Floats, comparison: Comparison) -> dict[str, float]:
-        levels = comparison.levels
-        least = levels.min(axis=1)
-        self._floors = np.minimum(least, _FLOOR_RISE * self._floors + 0.01 * least) if any(self._floors) else least
-        floors = self._floors[:, None]
-        sounds, stands_out = np.maximum(levels - floors, 0), levels > _LOUD * floors
-        self._peaks = np.maximum(_PEAK_FALL * self._peaks, sounds.max(axis=1))
-        # Once everyone has spoken, each channel's peak tells its gain, which may hide whose microphone it is.
-        levelled = sounds / (self._peaks[:, None] + 1e-30)
-        second, first = np.sort([sounds, levelled], axis=1)[:, -2:].swapaxes(0, 1)  # Each is (raw or levelled, part).
-        # Echoes are as loud everywhere, so a sound's decay has no vote.
-        is_loud = stands_out.any(axis=0) & (first[0] > _FAINTEST * first[0].max())
-        is_dominant = first > _DOMINANT * second
-        is_owned = is_dominant[0] | (is_dominant[1] & (levelled.argmax(axis=0) == sounds.argmax(axis=0)))
-        owned, shared = (BLOCK_SECONDS / PARTS * int((is_loud & flags).sum()) for flags in (is_owned, ~is_owned))
-        votes = {"mix": 0.0, "separate": owned, "array": 0.0}
-        if shared and comparison.likenesses:
-            closest = max(comparison.likenesses, key=lambda likeness: likeness.peak)
-            if closest.delay > _ACROSS_A_ROOM:
-                votes["separate"] += shared
-            else:
-                votes["mix" if not closest.delay and _are_copies(block) else "array"] = shared
+        shared, louder, clearer = self._loud_seconds(comparison.levels)
+        votes = {"mix": 0.0, "separate": 0.0, "array": 0.0, "lopsided": 0.0}
+        if self._takes_turns():
+            votes["separate"], louder, clearer = louder + clearer, 0.0, 0.0
+        if not (shared or louder or clearer) or not comparison.likenesses:
+            votes["separate"] += clearer
+            return votes
+        closest = max(comparison.likenesses, key=lambda likeness: likeness.peak)
+        if closest.delay > _ACROSS_A_ROOM:
+            votes["separate"] += shared
+        elif shared:
+            votes["mix" if not closest.delay and _are_copies(block) else "array"] = shared
+        # Leakage through a wire is a pure copy. So is sound in a dead room, but that is delayed and no less clear.
+        is_pure, is_often_lopsided = closest.peak >= _PURE, self._votes.get("lopsided", 0) > self._votes["array"]
+        is_leak = closest.delay > _ACROSS_AN_ARRAY or (is_pure and not closest.delay and not is_often_lopsided)
+        votes["separate" if is_leak else "lopsided"] += louder
+        votes["separate" if is_leak or is_pure else "lopsided"] += clearer
         return votes
+
+    def _loud_seconds(self, levels: Floats) -> tuple[float, float, float]:
+        """Return the block's seconds that the channels share, that one has far louder, and that it has clearer too."""
+        heard = self._ranges.push(levels).T.tolist()
+        floors, peaks = self._ranges.floors.tolist(), self._ranges.peaks.tolist()
+        shared = louder = clearer = 0.0
+        loudest = max(map(max, heard))
+        for sounds in heard:
+            owner = sounds.index(max(sounds))
+            stands_out = [sound > _LOUD * floor for sound, floor in zip(sounds, floors, strict=True)]
+            # Echoes are as loud everywhere, so a sound's decay has no vote.
+            if not any(stands_out) or sounds[owner] <= _FAINTEST * loudest:
+                continue
+            # Once everyone has spoken, each channel's peak tells its gain, which may hide whose microphone it is.
+            if not (_dominates(owner, sounds, [1.0] * len(sounds)) or _dominates(owner, sounds, peaks)):
+                shared += _PART_SECONDS
+            elif stands_out[owner]:  # Or else it is that channel's own noise.
+                self._owned[owner] += _PART_SECONDS
+                if _dominates(owner, sounds, floors):
+                    clearer += _PART_SECONDS
+                else:
+                    louder += _PART_SECONDS
+        return shared, louder, clearer
+
+    def _takes_turns(self) -> bool:
+        """Return whether more than one channel has had the sound to itself, which no fault of gain explains."""
+        second, first = sorted(self._owned)[-2:]
+        return second > _FIRST_PROOF + _STRAY_SHARE * first
+
+
+def _dominates(channel: int, sounds: list[float], scales: list[float]) -> bool:
+    """Return whether one channel's sound is far above every other's, when each is divided by its scale."""
+    scaled = [sound / (scale + 1e-30) for sound, scale in zip(sounds, scales, strict=True)]
+    return scaled.pop(channel) > _DOMINANT * max(scaled)
 
 
 def _are_copies(block: Floats) -> bool:

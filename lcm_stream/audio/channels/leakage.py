@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, PARTS, Comparison
+from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, Comparison
+from lcm_stream.audio.ranges import PARTS
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
 from lcm_stream.base.state import Stateful

@@ -5,8 +5,8 @@ from itertools import chain, pairwise, tee
 
 import numpy as np
 
-from lcm_stream.audio.channels.comparison import part_levels
 from lcm_stream.audio.channels.routing import Routed
+from lcm_stream.audio.ranges import part_levels
 
 _STEADY = 4.0  # The loudest part of a block over the quietest. Speech varies far more.
 _OUTSPOKEN = 10.0  # Another channel is this many times as loud.
