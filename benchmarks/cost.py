@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 from benchmarks.data import meetings
 from benchmarks.diart_setup import OFFLINE, prepare_diart
@@ -33,6 +34,12 @@ def measure(*command: str | Path) -> dict[str, Any]:
     if process.returncode or start_up is None:
         raise SystemExit(f"{command[1]} failed")
     return json.loads(output[-1]) | {"start_up": start_up}
+
+
+def blas() -> str:
+    """Return the name of NumPy's BLAS and of the kernels that it chose, on which the default model's cost depends."""
+    library = next(library for library in threadpool_info() if library["user_api"] == "blas")
+    return f"{library['internal_api']} ({library.get('architecture', 'its own kernels')})"
 
 
 def main() -> None:
@@ -64,7 +71,7 @@ def main() -> None:
         "median ms a block",
         "99th percentile",
     ]
-    publish("performance.md", "cost", f"{table(header, rows)}\n\nOn {machine()}.")
+    publish("performance.md", "cost", f"{table(header, rows)}\n\nOn {machine()}, with {blas()}.")
     publish("performance.md", "stages", stage_table(meeting.samples()))
 
 

@@ -21,7 +21,7 @@ from lcm_stream.models.bottleneck.network import Network
 
 
 def _stages() -> dict[str, tuple[Any, str, float]]:
-    """Return where each stage is entered, and about how many floating-point operations a block needs of it."""
+    """Return where each stage is entered, and about how many floating-point operations its definition takes a block."""
     network = sum(2 * 10 * layer.bands // layer.stride[1] * layer.taps * layer.outputs for layer in LAYERS)
     return {
         "spectra": (filterbank, "power_spectra", 20 * 2.5 * 512 * 9),
@@ -49,7 +49,9 @@ def stage_table(samples: Floats) -> str:
     with ExitStack() as stack:
         for name, (owner, attribute, _) in stages.items():
             stack.enter_context(patch.object(owner, attribute, timed(name, getattr(owner, attribute))))
-        Diarizer().push(samples)
+        diarizer, began = Diarizer(), time.perf_counter()
+        diarizer.push(samples)
+        elsewhere = time.perf_counter() - began - sum(map(sum, spent.values()))
     rows = [
         [
             name,
@@ -58,4 +60,5 @@ def stage_table(samples: Floats) -> str:
         ]
         for name, (_, _, work) in stages.items()
     ]
+    rows.append(["the rest, without decoding", f"{1e6 * elsewhere * BLOCK_SAMPLES / len(samples):.0f}", ""])
     return table(["Stage", "µs a block", f"share of the {peak / 1e9:.0f} GFLOP/s of a large matrix product"], rows)
