@@ -1,7 +1,7 @@
 """The network in NumPy, run on whole blocks of one stream or of several."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate
 
 import numpy as np
@@ -59,11 +59,17 @@ def _convolution(layer: Layer, weights: Floats) -> Callable[[Floats], Floats]:
     if layer.bands > 1 and layer.inputs > 1:
         return SpectralConvolution(layer, weights)
     if layer.bands > 1:
-        return lambda values: _patches(layer, np.concatenate([values, np.zeros_like(values[:, :1])], axis=1)) @ weights
-    multiply = DenseProduct(weights)
-    if layer.past:
-        return lambda values: multiply(_patches(layer, values))
-    return lambda values: multiply(values.reshape(-1, BLOCK_STEPS, layer.taps))
+        return partial(_convolve_spectra, layer, weights)
+    return partial(_convolve_steps, layer, DenseProduct(weights))
+
+
+def _convolve_spectra(layer: Layer, weights: Floats, values: Floats) -> Floats:
+    beyond_the_edge = np.zeros((len(values), layer.inputs), np.float32)
+    return _patches(layer, np.concatenate([values, beyond_the_edge], axis=1)) @ weights
+
+
+def _convolve_steps(layer: Layer, multiply: DenseProduct, values: Floats) -> Floats:
+    return multiply(_patches(layer, values) if layer.past else values.reshape(-1, BLOCK_STEPS, layer.taps))
 
 
 def _patches(layer: Layer, values: Floats) -> Floats:
