@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.audio.beamforming import PLACE_WIDTH
-from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.clock import to_segments
 from lcm_stream.base.state import Stateful
 from lcm_stream.lcm.calibration import Calibration
@@ -79,13 +79,17 @@ class _PlacedCalibration(Calibration):
         return super().llr(first, second) + by_place
 
     def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
-        by_place = np.interp(separations(statistics[:, None], statistics), _SEPARATIONS[:2], (0, _OTHER_SEAT_LLR))
-        return super().llr_matrix(statistics, sounds) + by_place
+        return super().llr_matrix(statistics, sounds) + _seat_llrs(separations(statistics[:, None], statistics))
 
     def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats:
-        """Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's."""
-        each = np.interp(separations(totals[:, None], totals), _SEPARATIONS[1:], (0, _HANDOVER_LLR))
-        return each * np.minimum(handovers(statistics, owners, totals), _MOST_HANDOVERS)
+        """Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's.
+
+        Where the order of the turns suggests a swap, what `llr_matrix` added for the seats is taken back.
+        """
+        apart = separations(totals[:, None], totals)
+        each = np.interp(apart, _SEPARATIONS[1:], (0, _HANDOVER_LLR))
+        llrs = each * np.minimum(handovers(statistics, owners, totals), _MOST_HANDOVERS)
+        return llrs - _swaps(statistics, owners, apart) * _seat_llrs(apart)
 
 
 def separations(first: Floats, second: Floats) -> Floats:
@@ -119,6 +123,22 @@ def place_scores(windows: Floats, speakers: Floats) -> Floats:
     unknown = np.maximum(1 - speakers[:, _PLACED], 0)
     cosines += unknown * (np.maximum.reduce(cosines, axis=1, keepdims=True) - cosines)
     return -_SEGMENT_WEIGHT * np.log1p(cosines * (-1 / (1 + _LEAST_DISTANCE)))
+
+
+def _seat_llrs(apart: Floats) -> Floats:
+    return np.interp(apart, _SEPARATIONS[:2], (0, _OTHER_SEAT_LLR))
+
+
+def _swaps(statistics: Floats, owners: Integers, apart: Floats) -> Flags:
+    """Return which two speakers may be one who has swapped seats, (speaker, speaker).
+
+    One of them began where someone else used to speak, and neither that person nor the other has been heard since.
+    """
+    spoken = (owners[:, None] == np.arange(len(apart))) * statistics[:, -1:]
+    begun = np.cumsum(spoken, axis=0) > _HANDOVER_SECONDS
+    is_gone = (spoken.T @ begun < _HANDOVER_SECONDS) & begun[-1]  # (speaker, since whose start)
+    took_over = (is_gone & (apart < _SEPARATIONS[0])).any(axis=0)
+    return (moved := is_gone & took_over) | moved.T
 
 
 def _scores(by_voice: Scorer, windows: Floats, speakers: Floats) -> Floats:

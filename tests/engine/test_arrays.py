@@ -180,6 +180,16 @@ def test_a_handover_leaves_no_time_to_move(between, count):
     assert handovers(rows, owners, np.eye(2)[owners].T @ rows).tolist() == [[0, count], [count, 0]]
 
 
+@pytest.mark.parametrize(("last_turns", "is_swap"), [([2], True), ([2, 0], False), ([2, 1], False)])
+def test_a_seat_that_is_taken_over_says_nothing_until_someone_from_before_is_heard_again(last_turns, is_swap):
+    calibration, seats = with_place(load_model(None).tuning).calibration, [(1, 0), (0, 1), (0, 1)]
+    turns = [0, 1, 0, 1, *last_turns]
+    rows = rows_at([place for who in turns for place in [seats[who]] * 20 + [(0, 0)] * 12])
+    owners = np.repeat(turns, 32)
+    llrs = calibration.handover_llrs(rows, owners, np.eye(3)[owners].T @ rows)
+    assert (llrs < -4).nonzero()[0].tolist() == ([0, 2] if is_swap else [])
+
+
 @pytest.mark.parametrize("dimensions", [None, 20])
 @pytest.mark.parametrize("method", ["plda", "svm"])
 def test_zeros_say_nothing(dimensions, method):
