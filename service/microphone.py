@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
@@ -46,13 +47,34 @@ class _Heard:
     frames: int
 
 
-class Microphone:
+class WatchedDevice(ABC):
+    """A thread watches the device for as long as this is entered."""
+
+    def __init__(self) -> None:
+        self._closing = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._watcher.join(2)
+
+    @abstractmethod
+    def _watch(self) -> None:
+        """Keep the device recording until `_closing` is set."""
+
+
+class Microphone(WatchedDevice):
     """Opens at the device's own rate. A thread watches the device, and reopens it after it is unplugged.
 
     `sample_rate` and `channels` never change: a device that comes back in another format is converted.
     """
 
     def __init__(self, wanted: str = "default") -> None:
+        super().__init__()
         self._sounddevice = portaudio()
         device = find_device(wanted)
         self.name, self.sample_rate, self.channels = device.name, device.sample_rate, device.channels
@@ -64,20 +86,10 @@ class Microphone:
         self._missing: str | None = None  # Why the time before the next callback has no audio.
         self._failure: str | None = None
         self._resampler: soxr.ResampleStream | None = None
-        self._closing = threading.Event()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
         try:
             self._stream = self._open(device)
         except self._sounddevice.PortAudioError as error:
             raise LcmStreamError(f"cannot open the microphone {device.name!r}: {error.args[0]}", "no_device") from None
-
-    def __enter__(self) -> Self:
-        self._watcher.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._watcher.join(2)
 
     @property
     def failed(self) -> bool:

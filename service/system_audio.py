@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import deque
 from contextlib import ExitStack, closing, suppress
-from typing import IO, Self
+from typing import IO
 
 import numpy as np
 import soxr
@@ -18,7 +18,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service import pulse
 from lcm_stream.service.devices import Device, find_device, find_monitor, find_output, portaudio
-from lcm_stream.service.microphone import Trouble, elapsed
+from lcm_stream.service.microphone import Trouble, WatchedDevice, elapsed
 
 _RETRY_SECONDS = 1.0
 _LOOK_SECONDS = 0.1
@@ -27,26 +27,17 @@ _MOST_CHUNKS = 1000
 _SAMPLE_BYTES = 4
 
 
-class SystemAudio:
+class SystemAudio(WatchedDevice):
     """Mono audio at the rate that is asked for. `default` follows the default output when that changes."""
 
     def __init__(self, wanted: str, sample_rate: int) -> None:
+        super().__init__()
         self._output, self._sample_rate = find_output(wanted), sample_rate
         self._wanted = wanted if wanted == "default" else self._output.name
         self.name = self._output.name if isinstance(self._output, Device) else self._output.description
         self._items: deque[tuple[Floats | Trouble, float]] = deque(maxlen=_MOST_CHUNKS)
         self._heard_at = 0.0
         self._is_gone = False
-        self._closing = threading.Event()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
-
-    def __enter__(self) -> Self:
-        self._watcher.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._watcher.join(2)
 
     def read_timed(self) -> list[tuple[Floats | Trouble, float]]:
         """Return what has happened since the last call, each with the moment of its end. Never waits."""
