@@ -246,6 +246,21 @@ def test_chunks_checkpoints_and_revisions_change_no_label(heard_whole, sizes):
     assert events + diarizer.flush() == expected
 
 
+@pytest.mark.parametrize(
+    ("make", "layout"), [(lambda: call(0.18), "auto"), (call, "separate"), (in_a_room, "auto"), (call, "mix")]
+)
+def test_the_neural_model_takes_each_layout(neural, make, layout):
+    samples, choice = make()[: 11 * RATE], Settings(layout=layout)
+    diarizer = Diarizer(RATE, choice, model=neural)
+    events = diarizer.push(samples[: 6 * RATE])
+    diarizer = Diarizer.restore(diarizer.checkpoint(), neural)
+    events += diarizer.push(samples[6 * RATE :]) + diarizer.flush()
+    expected = diarize(samples, settings=choice)
+    for turns in (turns_of(events, "revised"), diarize(samples, settings=choice, model=neural)):
+        assert channels_of(turns) == channels_of(expected)
+        assert der(turns, expected) < 15
+
+
 @pytest.mark.parametrize("choice", [{"speakers": 1}, {"speakers": 2}, {"max_speakers": 2}, {"speakers": 3}])
 def test_the_count_is_for_the_whole_stream(choice):
     # The second channel has both its people before the first has anyone.
