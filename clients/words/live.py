@@ -1,17 +1,21 @@
 """Recognises a live stream's words in a thread, so that its labels never wait for them."""
 
+import copy
+import heapq
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Self
 
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
+from lcm_stream.audio.mixing import Mixer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
 from lcm_stream.clients.words.whisper import Whisper, in_windows
 from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.events import Event
+from lcm_stream.events import End, Event, Final, Provisional, Turn
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.transcripts.attach import attach_speakers
 from lcm_stream.files.transcripts.streaming import Word, WordLabeller
@@ -22,18 +26,52 @@ MAX_BACKLOG = 1800.0  # Seconds of speech, which take 115 MB.
 _PAUSE, _LONGEST = 0.3, 12.0
 
 
+class _Side:
+    """The speech and the words of one channel's turns, or of the turns that have no channel."""
+
+    def __init__(self, channel: int | None) -> None:
+        self.channel, self.cutter = channel, UtteranceCutter(_PAUSE, _LONGEST)
+        self.cues: list[Cue] = []  # Only the thread adds to them.
+        self._cues_taken = 0
+        self._timeline, self._labeller = Timeline(), WordLabeller("provisional")
+        self._labelled: list[Word] = []
+
+    def add_events(self, events: Sequence[Event]) -> Iterator[Utterance]:
+        """Take the stream's events, and return the utterances that they complete."""
+        timeline = self._timeline
+        events = [replace(e, turns=self._own(e.turns)) if isinstance(e, Final | Provisional) else e for e in events]
+        for event in events:
+            timeline.add(event)
+        self._labelled += self._labeller.add_events(events)
+        turns = JoinedTurns([*timeline.final_since(self.cutter.start), *timeline.pending]).turns
+        return self.cutter.cut(turns, timeline.labelled_until, timeline.final_until, timeline.ended)
+
+    def new_words(self) -> list[Word]:
+        cues = self.cues[self._cues_taken :]
+        self._cues_taken += len(cues)
+        heard = [Word(word.start, word.end, word.text) for cue in cues for word in cue.words]
+        words, self._labelled = self._labelled + self._labeller.add_words(heard), []
+        return words
+
+    def labelled_cues(self, labels: Labels) -> list[Cue]:
+        cues = [cue for cue in self.cues[:] if self._timeline.ended or cue.end <= labels.duration]
+        return attach_speakers(Transcript(cues), self._own(labels.turns) or labels.turns).cues
+
+    def _own(self, turns: Sequence[Turn]) -> tuple[Turn, ...]:
+        return tuple(turn for turn in turns if turn.channel == self.channel)
+
+
 class LiveTranscriber:
-    """Give it the audio that a Diarizer gets, and the events that come of it."""
+    """Give it the audio that a Diarizer gets, and the events that come of it.
+
+    Channels that have their own people are recognised apart, so that words spoken at the same time are all kept.
+    """
 
     def __init__(self, whisper: Whisper) -> None:
         self._whisper = whisper
         self._blocks: BlockCutter | None = None
-        self._router = Router("auto")  # So that Whisper does not hear an echo beside its source.
-        self._cutter = UtteranceCutter(_PAUSE, _LONGEST)
-        self._timeline, self._labeller = Timeline(), WordLabeller("provisional")
-        self._labelled: list[Word] = []
-        self._cues: list[Cue] = []  # Only the thread adds to them.
-        self._cues_taken = 0
+        self._mixer, self._router = Mixer(), Router("separate")
+        self._sides = [_Side(None)]  # And then one for each channel, if there are several.
         self._waiting: deque[Utterance] = deque()
         self._in_hand: list[Utterance] = []
         self._dropped = 0.0
@@ -64,38 +102,41 @@ class LiveTranscriber:
         """Take audio, laid out as (frame, channel), before its events."""
         self._blocks = self._blocks or BlockCutter(sample_rate)
         for block in self._blocks.push(samples):
-            self._cutter.push(self._router.push(block).whole)
+            self._hear(block)
 
     def add_events(self, events: Sequence[Event]) -> None:
-        timeline = self._timeline
-        for event in events:
-            timeline.add(event)
-        self._labelled += self._labeller.add_events(events)
-        if not events:
-            return
-        if timeline.ended and self._blocks:
+        if self._blocks and any(isinstance(event, End) for event in events):
             for block in self._blocks.flush():
-                self._cutter.push(self._router.push(block).whole)
-        turns = JoinedTurns([*timeline.final_since(self._cutter.start), *timeline.pending]).turns
-        for utterance in self._cutter.cut(turns, timeline.labelled_until, timeline.final_until, timeline.ended):
-            self._enqueue(utterance)
+                self._hear(block)
+        if events:
+            cut = [replace(each, channel=side.channel) for side in self._sides for each in side.add_events(events)]
+            for utterance in sorted(cut, key=lambda utterance: utterance.start):
+                self._enqueue(utterance)
 
     def new_words(self) -> list[Word]:
         """Return the words recognised since the last call, with the best labels that there are now."""
-        cues = self._cues[self._cues_taken :]
-        self._cues_taken += len(cues)
-        heard = [Word(word.start, word.end, word.text) for cue in cues for word in cue.words]
-        words, self._labelled = self._labelled + self._labeller.add_words(heard), []
-        return words
+        each = [words for side in self._sides if (words := side.new_words())]
+        return [word for words in sorted(each, key=lambda words: words[0].start) for word in words]
 
     def transcript(self, labels: Labels) -> Transcript:
         """Return what is recognised of the time that `labels` cover, with their speakers. Any thread can ask."""
-        cues = [cue for cue in self._cues[:] if self._timeline.ended or cue.end <= labels.duration]
-        return attach_speakers(Transcript(cues), labels.turns)
+        each = [side.labelled_cues(labels) for side in self._sides]
+        return Transcript(list(heapq.merge(*each, key=lambda cue: cue.start)))
 
     def raise_if_incomplete(self) -> None:
         if self._dropped:
             raise LcmStreamError(f"the transcript lacks {self._dropped:.0f} s of speech: {self._failure}")
+
+    def _hear(self, block: Floats) -> None:
+        whole = self._sides[0]
+        if len(block) > 1:
+            for channel in range(len(self._sides), len(block) + 1):
+                side = copy.deepcopy(whole)  # A stream gets its channels before any sound, but perhaps after a gap.
+                side.channel = channel
+                self._sides.append(side)
+            for side, samples in zip(self._sides[1:], self._router.push(block).signals, strict=False):
+                side.cutter.push(samples)
+        whole.cutter.push(self._mixer.push(block))
 
     def _enqueue(self, utterance: Utterance) -> None:
         with self._changed:
@@ -113,16 +154,18 @@ class LiveTranscriber:
     def _keep_recognising(self) -> None:
         while window := self._next_window():
             try:
-                self._cues += self._whisper.recognise(window)
+                self._sides[window[0].channel or 0].cues += self._whisper.recognise(window)
             except Exception as error:  # Such as a lack of memory. The labels and later words go on.
                 with self._changed:
                     self._drop(window, f"Whisper failed: {type(error).__name__}: {error}")
 
     def _next_window(self) -> list[Utterance]:
-        """Wait for speech, and take all that fits one window: that is how a backlog is made up."""
+        """Wait for speech, and take all of one channel's that fits a window: that is how a backlog is made up."""
         with self._changed:
             self._in_hand = []
             self._changed.wait_for(lambda: self._waiting or self._is_closing)
             if not self._is_closing:
-                self._in_hand = [self._waiting.popleft() for _ in next(in_windows(self._waiting))]
+                channel = self._waiting[0].channel
+                self._in_hand = next(in_windows(each for each in self._waiting if each.channel == channel))
+                self._waiting = deque(each for each in self._waiting if each not in self._in_hand)
             return self._in_hand

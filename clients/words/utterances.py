@@ -17,10 +17,11 @@ _SEARCH = 3.0  # How far back a quiet moment is sought in speech that has no pau
 _QUIET_SPAN = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Utterance:
     start: float
     samples: Floats  # Mono, at the engine's rate.
+    channel: int | None = None
 
     @property
     def seconds(self) -> float:

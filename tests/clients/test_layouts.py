@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 import soundfile
 
-from lcm_stream import diarize
+from lcm_stream import Diarizer, Settings, diarize
 from lcm_stream.clients.board import Board
 from lcm_stream.clients.terminal.drawing import draw_streams
+from lcm_stream.clients.words.live import LiveTranscriber
+from lcm_stream.clients.words.whisper import Whisper
+from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, run, turns_of, voice
 from tests.support.channels import channels_of
-from tests.support.processes import cli, refused
-from tests.support.words import WHISPER, words_in
+from tests.support.processes import cli, refused, wait_for
+from tests.support.words import TINY_EN, WHISPER, words_in
 
 BOTH_AT_ONCE = np.column_stack([voice("slt")[: 5 * RATE], voice("rms")[: 5 * RATE]])
 
@@ -59,7 +62,24 @@ def test_the_daemon_takes_a_layout_and_its_turns_keep_their_channels(daemon, tra
 
 
 def test_words_spoken_at_the_same_time_are_all_transcribed(tracks):
-    words = words_in(json.loads(cli("transcribe", tracks, *WHISPER, "--format", "json").stdout))
+    assert_both_were_heard(words_in(json.loads(cli("transcribe", tracks, *WHISPER, "--format", "json").stdout)))
+
+
+def test_live_words_come_from_each_speakers_own_channel():
+    diarizer, events = Diarizer(RATE, Settings(layout="separate")), []
+    with LiveTranscriber(Whisper(str(TINY_EN), None, threads=1, beam_size=1)) as transcriber:
+        for chunk in [np.zeros((RATE, 1), np.float32), *np.array_split(BOTH_AT_ONCE, 7), None]:
+            if chunk is not None:
+                transcriber.push(chunk, RATE)
+            transcriber.add_events(due := diarizer.flush() if chunk is None else diarizer.push(chunk))
+            events += due
+        wait_for(lambda: not transcriber.backlog, 120)
+    assert_both_were_heard([(word.text, word.speaker) for word in transcriber.new_words()])
+    cues = transcriber.transcript(Labels("talk", turns_of(events), 6)).cues
+    assert_both_were_heard([(cue.text, cue.speaker) for cue in cues])
+
+
+def assert_both_were_heard(words):
     said = [" ".join(text for text, speaker in words if speaker == label) for label in ("S1", "S2")]
     assert sorted("morning" in text for text in said) == [False, True]
     assert min(len(text.split()) for text in said) > 10
