@@ -27,6 +27,6 @@ class _Accompanied(Calibration):
     def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
         """A voice that has strayed in from another channel is no further person, however unlike those here it is."""
         others, seconds = self.others(), statistics[:, -1:]
-        strays = ((self.llr(statistics[:, None], others) < 0) & (others[:, -1] > _AT_HOME * seconds)).any(axis=1)
-        lesser = strays[:, None] & (seconds < seconds.T)
+        strays = (self.llr(statistics[:, None], others) < 0) & (others[:, -1] > _AT_HOME * seconds)
+        lesser = strays.any(axis=1, keepdims=True) & (seconds < seconds.T)
         return super().llr_matrix(statistics, sounds) - _NOBODY_NEW * (lesser | lesser.T)

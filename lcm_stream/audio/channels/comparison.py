@@ -27,6 +27,7 @@ _REACH, _SPAN, _FFT = int(LONGEST_DELAY * _LOW_RATE), 3200, 4608
 _TAPER = np.minimum(np.minimum(np.arange(_SPAN), np.arange(_SPAN)[::-1]) / 80, 1).astype(np.float32)
 # A room spreads a copy over many lags, so a low peak counts if earlier blocks had one at the same lag.
 _FADING = 0.7
+_FLAT = 1.5  # The parts of a block of mere noise differ by less than this factor.
 _LEAST_PEAK, _LEAST_EVIDENCE = 0.06, 0.23  # Unrelated voices seldom reach them.
 
 
@@ -42,7 +43,7 @@ class Likeness(NamedTuple):
 class Comparison:
     """One block's. Each part is worked out when it is first asked for, which must be before the next block."""
 
-    def __init__(self, samples: Floats, likenesses: Callable[[int], list[Likeness]]) -> None:
+    def __init__(self, samples: Floats, likenesses: Callable[[int, list[int]], list[Likeness]]) -> None:
         self._slopes = samples[:, 1:] - samples[:, :-1]  # So that hum and a DC offset do not count.
         self._likenesses = likenesses
 
@@ -61,9 +62,14 @@ class Comparison:
         return np.square(parts, out=parts) @ _SUMS
 
     @cached_property
+    def loudest(self) -> int:
+        return int(np.add.reduce(self.levels, axis=1).argmax())
+
+    @cached_property
     def likenesses(self) -> list[Likeness]:
-        """Between the loudest channel and others."""
-        return self._likenesses(int(np.add.reduce(self.levels, axis=1).argmax()))
+        """Between the loudest channel and the others that have more than steady noise."""
+        sounding = [channel for channel, parts in enumerate(self.levels.tolist()) if max(parts) > _FLAT * min(parts)]
+        return self._likenesses(self.loudest, sounding)
 
 
 class Comparer(Stateful):
@@ -82,9 +88,9 @@ class Comparer(Stateful):
         self._low = np.concatenate([self._low[:, latest.shape[1] :], latest], axis=1)
         return Comparison(samples, self._likenesses)
 
-    def _likenesses(self, loudest: int) -> list[Likeness]:
+    def _likenesses(self, loudest: int, channels: list[int]) -> list[Likeness]:
         low = self._low
-        pairs = [sorted((channel, loudest)) for channel in range(len(low)) if channel != loudest and low[channel].any()]
+        pairs = [sorted((channel, loudest)) for channel in channels if channel != loudest]
         if not pairs:
             return []
         spectra, found = np.fft.rfft((low[:, 1:] - low[:, :-1]) * _TAPER, _FFT, norm="forward"), []

@@ -34,7 +34,8 @@ _NOTHING = 1e-30
 
 
 class LeakGate(Stateful):
-    STATE = ("_past", "_paths", "_floors", "_sounds", "_was_open")
+    STATE = ("_past", "_paths", "_floors", "_sounds", "_was_open", "_explained")
+    OPTIONAL = ("_explained",)
 
     def __init__(self, channels: int) -> None:
         self._past: Floats = np.zeros((channels, _MEMORY, BANDS), np.float32)
@@ -44,13 +45,16 @@ class LeakGate(Stateful):
         self._floors: Floats = np.zeros((channels, 1, BANDS), np.float32)
         self._sounds: Floats = np.zeros((2, channels, _SMOOTHING + _HANGOVER - 1), np.float32)  # Own, and leaked.
         self._was_open = [True] * channels
+        self._explained: int | None = None  # The last block's loudest channel, if only known paths were heard.
 
     def push(self, block: Floats, comparison: Comparison) -> Floats:
         """Return the block, (channel, sample), with each sound left only in the channel that it came from."""
         powers = np.concatenate([self._past, comparison.powers], axis=1)
         self._past = powers[:, BLOCK_FRAMES:]
         self._follow_noise(comparison.powers)
-        peaks = self._follow_paths(comparison)
+        # While one person goes on talking over known paths, it is enough to measure those in every other block.
+        is_measured, self._explained = comparison.loudest != self._explained, None
+        peaks = self._follow_paths(comparison) if is_measured else {}
         if not self._paths:
             return block
         predicted = np.zeros_like(comparison.powers)
@@ -60,7 +64,8 @@ class LeakGate(Stateful):
             if self._path(target, source):  # What came from the target does not go back to it.
                 sent = sent * _outweighs(source, target, powers)
             arriving = _spread(path["delay"]) @ sent
-            _learn(path, arriving, comparison.powers[target], peaks.get((source, target), 0))
+            if is_measured:
+                _learn(path, arriving, comparison.powers[target], peaks.get((source, target), 0))
             predicted[target] += path["gains"] * arriving
         return self._gated(block, self._is_own(comparison.powers, predicted))
 
@@ -73,7 +78,7 @@ class LeakGate(Stateful):
 
     def _follow_paths(self, comparison: Comparison) -> dict[tuple[int, int], float]:
         """Note the paths that are heard in this block, and return each one's peak."""
-        peaks = {}
+        peaks, known = {}, len(self._paths)
         for earlier, later, delay, peak in comparison.likenesses:
             pairs = [(earlier, later)]
             if delay < _SIMULTANEOUS:
@@ -90,6 +95,8 @@ class LeakGate(Stateful):
                 path["peak"] = max(peak, 0.95 * path["peak"])
                 if peak >= 0.5 * path["peak"]:  # A lower one may be chance, or have someone talking over it.
                     path["delay"], peaks[source, target] = round(delay * FRAMES_PER_SECOND), peak
+        if peaks and len(self._paths) == known:
+            self._explained = comparison.loudest
         return peaks
 
     def _is_own(self, powers: Floats, predicted: Floats) -> Flags:

@@ -31,6 +31,7 @@ from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
 from lcm_stream.lcm.tuning import Tuning
 
 _SPOOLED_IN_MEMORY = 8 << 20
+_POLLED, _POLL_PERIOD = 2, 8  # So many blocks of so many vote, while the layout is beyond doubt.
 
 _Block = TypeVar("_Block")
 
@@ -108,8 +109,9 @@ def routed_blocks(chunks: Iterable[ArrayLike], cutter: BlockCutter, layout: str)
         return
     comparer, judge = Comparer(len(first)), LayoutJudge(len(first))
     with _temporary_errors(), SpooledTemporaryFile(_SPOOLED_IN_MEMORY) as spool:
-        for block in blocks:
-            if not (is_mono(block) and judge.push_mono(block)):
+        for number, block in enumerate(blocks):
+            is_polled = number % _POLL_PERIOD < _POLLED or not judge.is_sure
+            if is_polled and not (is_mono(block) and judge.push_mono(block)):
                 judge.push(block, comparer.push(block))
             write_block(spool, block)
         yield from map(Router(judge.verdict).push, read_blocks(spool))
