@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import LAYOUT_HELP
@@ -35,6 +36,8 @@ def command(
     layout: Annotated[str, typer.Option(metavar="NAME", help=LAYOUT_HELP)] = "auto",
 ) -> None:
     """Store a voice, so that this person's turns carry their name."""
+    from lcm_stream.audio.blocks import BlockCutter
+    from lcm_stream.engine.offline.recording import own_sound
     from lcm_stream.engine.offline.verify import enrolment_statistics
     from lcm_stream.engine.voices.folder import store_voice
     from lcm_stream.files.audio.reading import open_audio
@@ -46,8 +49,12 @@ def command(
     Settings(layout=layout)  # Refuses a mistake before anyone is asked to speak.
     name, loaded, parts = check_speaker_name(name), load_model(model), []
     for path in audio or []:
-        with open_audio(path, channel, track=track) as source:
-            parts.append(enrolment_statistics(source.chunks, source.sample_rate, loaded, str(path), layout))
+        with open_audio(path, track=1 if track is None and channel is not None else track) as source:
+            chunks, rate = source.chunks, source.sample_rate
+            if channel is not None:  # The others are heard too, since their people may leak into it.
+                source.require_channel(channel, str(path))
+                chunks, rate = own_sound(chunks, BlockCutter(rate), channel, layout), SAMPLE_RATE
+            parts.append(enrolment_statistics(chunks, rate, loaded, str(path), layout))
     if mic:
         with Microphone(mic) as microphone:
             print(

@@ -15,7 +15,7 @@ from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, run, turns_of, voice
-from tests.support.channels import channels_of
+from tests.support.channels import call, channels_of
 from tests.support.processes import cli, refused, wait_for
 from tests.support.words import TINY_EN, WHISPER, words_in
 
@@ -41,6 +41,14 @@ def test_a_track_is_enrolled_and_all_are_named_and_split(tracks, tmp_path):
     assert (embedded["v"], {speaker["name"] for speaker in embedded["speakers"]}) == (1, {None, "Bo"})
     cli("split", tracks, "talk.csv", "--keep-times", cwd=tmp_path)
     assert np.allclose(soundfile.read(tmp_path / "talk.Bo.wav")[0][RATE:-RATE], BOTH_AT_ONCE[RATE:-RATE, 1], atol=1e-3)
+
+
+def test_a_channel_is_enrolled_without_what_leaks_into_it(tmp_path):
+    soundfile.write(tmp_path / "call.wav", call(0.18), RATE)
+    done = cli("enroll", "Ann", "call.wav", "--channel", 1, "--voices", "voices", cwd=tmp_path)
+    assert not done.stderr
+    assert 6 <= int(done.stdout.split()[4]) <= 9  # Seconds, of 21 that are heard in the channel.
+    assert "no channel 3" in refused("enroll", "Ann", "call.wav", "--channel", 3, "--voices", "voices", cwd=tmp_path)
 
 
 def test_diarize_prints_the_embeddings_that_the_library_gives(tracks):

@@ -98,6 +98,14 @@ def blocks_of(chunks: Iterable[ArrayLike], cutter: BlockCutter) -> Iterator[Floa
     return map(Mixer().push, _cut(chunks, cutter))
 
 
+def own_sound(chunks: Iterable[ArrayLike], cutter: BlockCutter, channel: int, layout: str) -> Iterator[Floats]:
+    """Yield the blocks of one channel, counted from 1. While the channels are separate, leakage is silenced."""
+    router = Router(layout)
+    for block in _cut(chunks, cutter):
+        routed = router.push(block)
+        yield (routed.signals if routed.layout == "separate" else block)[channel - 1]
+
+
 def routed_blocks(chunks: Iterable[ArrayLike], cutter: BlockCutter, layout: str) -> Iterator[Routed]:
     """Yield a recording's blocks in one layout throughout. `auto` hears all of it before it chooses."""
     blocks = _cut(chunks, cutter)

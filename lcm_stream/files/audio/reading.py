@@ -70,8 +70,8 @@ def open_audio(
                 every_fault += [own for _, own in others]
             elif source.tracks > 1 and track is None:
                 warn(f"{faults.name} has {source.tracks} audio tracks; the first is used, and --track picks another")
-        if channel is not None and not 1 <= channel <= source.channels:
-            raise LcmStreamError(f"{faults.name} has no channel {channel}; its channels are 1 to {source.channels}")
+        if channel is not None:
+            source.require_channel(channel, faults.name)
 
         def chunks() -> Iterator[Floats]:
             with _named_errors(faults.name):

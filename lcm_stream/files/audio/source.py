@@ -16,6 +16,10 @@ class AudioSource:
     chunks: Iterator[Floats]  # Each is (frame, channel).
     tracks: int = 1  # In the file, of which this is one.
 
+    def require_channel(self, channel: int, name: str) -> None:
+        if not 1 <= channel <= self.channels:
+            raise LcmStreamError(f"{name} has no channel {channel}; its channels are 1 to {self.channels}")
+
 
 @dataclass(frozen=True)
 class Wanted:
