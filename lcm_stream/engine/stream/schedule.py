@@ -24,6 +24,7 @@ _FULL_REVIEW_PERIOD, _PARTLY_REVIEWED = to_segments(20), to_segments(15)
 _CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
 _SETTLED_AT_ONCE = to_segments(120)
 _HINDSIGHT_ROUNDS = 3
+_LOOK_AHEAD = 2 * BLOCK_SEGMENTS  # The last words are re-estimated until this much has followed them.
 _LONGEST_SKIP = to_segments(2)
 _SAME_VOICE_LLR = 1.0
 
@@ -61,24 +62,8 @@ class Schedule(Stateful):
                 tracker.speakers.add(0, np.ones(context.length, np.float32))
                 tracker.recount()
             return
-
-        # In silence there is nothing new to learn, once the last words have had their look-ahead.
-        renewed = max(len(observation.statistics), 2 * BLOCK_SEGMENTS)
-        is_speech = sum(context.statistics[-renewed:, -1].tolist()) > 0.05
-        heard = context.first + context.length
-        if is_speech and renewed == 2 * BLOCK_SEGMENTS and heard % _LONGEST_SKIP and self._turn_goes_on():
-            tracker.recount(earlier_too=False)
-        elif is_speech:
-            tracker.estimate(tracker.recent)
-            if context.is_certainly_speech and not observation.is_guess and self._counter.try_birth():
-                tracker.estimate(tracker.recent)
-            if not (observation.is_guess or all(tracker.speakers.confirmed)):
-                self._counter.judge()
-        if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
-            estimated = _REVIEWED if heard < _YOUNG or heard % _FULL_REVIEW_PERIOD == 0 else _PARTLY_REVIEWED
-            since, start = (min(max(0, context.length - rows), tracker.recent) for rows in (estimated, _REVIEWED))
-            tracker.estimate(since)
-            self._review(start, [self._busiest()])
+        self._follow(observation)
+        self._review_if_due()
 
     def due(self) -> list[DueLabels]:
         """Return what must be said after a step."""
@@ -100,6 +85,33 @@ class Schedule(Stateful):
         speakers.confirmed = [True] * len(speakers)
         settled = [FrameTurn(a, b, speakers.current(who), p) for a, b, who, p in unpack_turns(self._settled)]
         return settled + self._confirmed_turns(self.tracker.context.first * SEGMENT_FRAMES, end)
+
+    def _follow(self, observation: Observation) -> None:
+        """Re-estimate the last seconds, and look for a newcomer in them."""
+        tracker, context = self.tracker, self.tracker.context
+        renewed = max(len(observation.statistics), _LOOK_AHEAD)
+        if sum(context.statistics[-renewed:, -1].tolist()) <= 0.05:
+            return  # In silence there is nothing new to learn.
+        may_skip = renewed == _LOOK_AHEAD and (context.first + context.length) % _LONGEST_SKIP
+        if may_skip and self._turn_goes_on():
+            tracker.recount(earlier_too=False)
+            return
+        tracker.estimate(tracker.recent)
+        if observation.is_guess:
+            return
+        if context.is_certainly_speech and self._counter.try_birth():
+            tracker.estimate(tracker.recent)
+        if not all(tracker.speakers.confirmed):
+            self._counter.judge()
+
+    def _review_if_due(self) -> None:
+        tracker, context = self.tracker, self.tracker.context
+        heard = context.first + context.length
+        if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
+            estimated = _REVIEWED if heard < _YOUNG or heard % _FULL_REVIEW_PERIOD == 0 else _PARTLY_REVIEWED
+            since, start = (min(max(0, context.length - rows), tracker.recent) for rows in (estimated, _REVIEWED))
+            tracker.estimate(since)
+            self._review(start, [self._busiest()])
 
     def _turn_goes_on(self) -> bool:
         """Return whether the block plainly carries on a turn, which is much cheaper to see than to work out."""
