@@ -75,7 +75,8 @@ class Tuner:
     def __init__(self, references: list[Reference], model: ModelChoice, mapper: Mapper, progress: Progress) -> None:
         self._references, self._map = references, partial(map_with_progress, mapper, progress)
         self._model = load_model(model)
-        self._heard = list(self._map("front end", partial(_hear, model), [each.audio for each in references]))
+        heard = self._map("front end", partial(_hear, model), [each.audio for each in references])
+        self._streamed, self._whole = map(list, zip(*heard, strict=True))
         self._groups = _groups(references)
         self._names = list(dict.fromkeys(self._groups))
         # The first choice is made on all the groups, and each other one without a group.
@@ -92,7 +93,7 @@ class Tuner:
         self._search("estimation", estimation, tasks.estimation_loss, trials // 2, lambda v: {"estimation": v})
         self._search("counting", counting, tasks.stream_loss, trials, lambda v: {"counting": v})
         offline_loss = partial(tasks.offline_loss, self._model.whole_recording_estimation(None))
-        self._search("hindsight", _HINDSIGHT, offline_loss, min(trials, 8), lambda v: {"counting": v})
+        self._search("hindsight", _HINDSIGHT, offline_loss, min(trials, 8), lambda v: {"counting": v}, self._whole)
         self._fit_confidence()
         tuning, *others = (choice.with_constants(constants_of(choice)) for choice in self._choices)
         held_back = dict(zip(self._names, others, strict=False))
@@ -101,7 +102,7 @@ class Tuner:
         return Result(tuning, held_back, after, before)
 
     def _calibrate(self) -> None:
-        found = [pairs for (pairs,) in self._measure_all("calibration", tasks.calibration_pairs, self._choices[:1])]
+        found = self._measure_once("calibration", tasks.calibration_pairs)
         for number, weights in enumerate(self._weights):
             shares = weights * self._speech_seconds()
             pairs = Pairs.joined([p._replace(weights=p.weights * s) for p, s in zip(found, shares, strict=True)])
@@ -117,17 +118,18 @@ class Tuner:
         measure: tasks.Measure,
         trials: int,
         as_constants: Callable[[Values], Constants],
+        heard: list[Path] | None = None,
     ) -> None:
         def losses_of(points: list[Values]) -> Floats:
             tunings = [self._choices[0].with_constants(as_constants(values)) for values in points]
-            return np.transpose(self._measure_all(stage, measure, tunings))
+            return np.transpose(self._measure(stage, measure, [tunings] * len(self._references), heard))
 
         surveyed = survey(ranges, losses_of, trials)
         for number, weights in enumerate(self._weights):
             self._set(number, as_constants(surveyed.choose(weights)))
 
     def _fit_confidence(self) -> None:
-        found = [rows for (rows,) in self._measure_all("confidence", tasks.confidence_examples, self._choices[:1])]
+        found = self._measure_once("confidence", tasks.confidence_examples)
         rows = np.concatenate(found)
         is_second = np.isnan(rows[:, 0])
         for number, weights in enumerate(self._weights):
@@ -162,13 +164,16 @@ class Tuner:
             totals[group] = totals[group][0] + provisional, totals[group][1] + final
         return totals
 
-    def _measure_all(self, stage: str, measure: tasks.Measure, tunings: list[Tuning]) -> list[list[Any]]:
-        return self._measure(stage, measure, [tunings] * len(self._references))
+    def _measure_once(self, stage: str, measure: tasks.Measure) -> list[Any]:
+        """Return the measure for each recording, with the constants chosen on all of them."""
+        return [found for (found,) in self._measure(stage, measure, [self._choices[:1]] * len(self._references))]
 
-    def _measure(self, stage: str, measure: tasks.Measure, tunings: list[list[Tuning]]) -> list[list[Any]]:
-        """Return the measure for each recording with each of its tunings."""
-        heard = [whole if stage == "hindsight" else streamed for streamed, whole in self._heard]
-        work = [tasks.Task(measure, *parts) for parts in zip(heard, self._references, tunings, strict=True)]
+    def _measure(
+        self, stage: str, measure: tasks.Measure, tunings: list[list[Tuning]], heard: list[Path] | None = None
+    ) -> list[list[Any]]:
+        """Return the measure for each recording with each of its tunings, as a stream hears it unless `heard` says."""
+        each = zip(heard or self._streamed, self._references, tunings, strict=True)
+        work = [tasks.Task(measure, *parts) for parts in each]
         return list(self._map(stage, tasks.perform, work))
 
 
