@@ -11,6 +11,8 @@ from lcm_stream.lcm.tuning import Counting, Tuning
 LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neither for two people nor against.
 _SHORT_TALK, _LONG_TALK = 30.0, 300.0  # Between these seconds of speech, newcomers grow rarer.
+# Most talk is between two. But where there are so many already, there are as likely to be more.
+_MEETING, _LARGE_MEETING = 4, 6
 _USUAL_TURN, _LONG_TURN = 2.0, 6.0  # Seconds of speech.
 
 
@@ -38,7 +40,7 @@ def boundary_odds(chances: Floats) -> Floats:
 def needed_llr(counting: Counting, known: int, totals: Floats) -> float:
     """Return the prior log odds against one more speaker than the `known` ones, who have said `totals`."""
     seconds = min(float(np.add.reduce(totals[:, -1])), _LONG_TALK)
-    crowd = counting.crowd * (known > 1)
+    crowd = counting.crowd * math.log2(_MEETING / min(known, _LARGE_MEETING)) if known > 1 else 0.0
     return counting.newcomer + counting.caution * math.log1p(seconds / _SHORT_TALK) + crowd
 
 

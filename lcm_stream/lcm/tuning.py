@@ -52,7 +52,7 @@ class Counting:
 
     newcomer: float  # For a second speaker, at the start.
     caution: float  # What each factor of e in the speech heard adds, since newcomers grow rarer,
-    crowd: float  # and what is added for a third speaker, or any later one. Most talk is between two.
+    crowd: float  # and what is added for a third speaker. It falls for later ones, and is nothing for the fifth.
     boundary_weight: float  # How much it counts whether a speaker's turns begin where a change is likely,
     turn_weight: float  # and whether any of them is long.
     hindsight: float  # What is added with a whole recording in view.
