@@ -13,7 +13,8 @@ _EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neit
 _SHORT_TALK, _LONG_TALK = 30.0, 300.0  # Between these seconds of speech, newcomers grow rarer.
 # Most talk is between two. But where there are so many already, there are as likely to be more.
 _MEETING, _LARGE_MEETING = 4, 6
-_USUAL_TURN, _LONG_TURN = 2.0, 6.0  # Seconds of speech.
+_MURMUR, _LONG_TURN = 0.5, 4.0  # Of a turn, only the seconds of speech between these count.
+_EVEN_TURNS, _AMPLE_TURNS = 1.5, 20.0  # Sums of such seconds.
 
 
 def pair_llrs(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Floats:
@@ -23,7 +24,6 @@ def pair_llrs(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Fl
     changes = np.flatnonzero(owners[1:] != owners[:-1]) + 1
     llrs += tuning.counting.boundary_weight * _mean_boundary_odds(owners, changes, context.switch(0), len(totals))
     llrs += tuning.calibration.handover_llrs(context.statistics, owners, totals)
-    # What the context has let go of a speaker is taken as one turn.
     turns = _turn_odds(owners, changes, seconds, earlier=totals[:, -1] - seconds @ q)
     llrs += tuning.counting.turn_weight * np.minimum.outer(turns, turns)
     faint = totals[:, -1] < LEAST_SECONDS
@@ -56,10 +56,12 @@ def _mean_boundary_odds(owners: Integers, changes: Integers, switch: Floats, siz
 
 
 def _turn_odds(owners: Integers, changes: Integers, seconds: Floats, earlier: Floats) -> Floats:
-    """Return what each speaker's longest turn says for their being a person, as log odds.
+    """Return what each speaker's turns say for their being a person, as log odds.
 
-    Laughs and murmurs are alike, and unlike anyone's speech, but they never add up to a turn.
+    Laughs and murmurs are alike, and unlike anyone's speech, but they never add up to a turn. All that the context
+    has let go of a speaker, `earlier`, counts.
     """
-    starts, longest = np.concatenate([[0], changes]), np.maximum(earlier, 0)
-    np.maximum.at(longest, owners[starts], np.add.reduceat(seconds, starts))
-    return np.log(np.minimum(longest, _LONG_TURN) / _USUAL_TURN + 0.1)
+    starts = np.concatenate([[0], changes])
+    turns = np.minimum(np.maximum(np.add.reduceat(seconds, starts), _MURMUR), _LONG_TURN) - _MURMUR
+    spoken = np.maximum(earlier, 0) + np.bincount(owners[starts], turns, len(earlier))
+    return np.log(np.minimum(spoken, _AMPLE_TURNS) / _EVEN_TURNS + 0.1)

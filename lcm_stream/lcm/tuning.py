@@ -54,7 +54,7 @@ class Counting:
     caution: float  # What each factor of e in the speech heard adds, since newcomers grow rarer,
     crowd: float  # and what is added for a third speaker. It falls for later ones, and is nothing for the fifth.
     boundary_weight: float  # How much it counts whether a speaker's turns begin where a change is likely,
-    turn_weight: float  # and whether any of them is long.
+    turn_weight: float  # and how many of them are longer than a murmur.
     hindsight: float  # What is added with a whole recording in view.
 
 
