@@ -1,6 +1,6 @@
 """The calibrated decision on whether two stretches of speech are one person's or two people's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Calibration:
     timbre_weight: float = 0.0  # is added to the LLR with this weight.
     dimensions: int | None = None  # The embedding is the first so many columns.
     timbre_columns: slice | None = None
+    common: Floats | None = field(default=None, compare=False)  # A unit vector that all voices share, to leave out.
 
     def llr(self, first: Floats, second: Floats) -> Floats:
         """Return the log likelihood ratio of two speakers against one, for statistics that broadcast together."""
@@ -72,6 +73,8 @@ class Calibration:
 
     def unit_vectors(self, statistics: Floats) -> Floats:
         vectors = statistics[..., : self.dimensions or -1]
+        if self.common is not None:
+            vectors = vectors - np.vecdot(vectors, self.common)[..., None] * self.common
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-12)[..., None]
 
     def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats | float:

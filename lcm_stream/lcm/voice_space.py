@@ -55,6 +55,13 @@ class VoiceSpace:
         vectors = takes[:, :-1] if self.whitening is None else takes[:, :-1] @ self.whitening
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-12)[:, None]
 
+    def common_direction(self) -> Floats | None:
+        """Return the unit vector towards the cohort's mean, if there is a cohort."""
+        if self.cohort is None:
+            return None
+        centre = self.cohort.mean(axis=0, dtype=np.float32)
+        return centre / np.linalg.norm(centre)
+
     def _scaled(self, takes: Floats) -> Floats:
         """Return unit vectors, lengthened to make up for the noise that short speech adds."""
         seconds = takes[:, -1]

@@ -23,10 +23,12 @@ class NeuralModel(Model):
         self._whole = whole
         self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}{'+whole' * whole}"
         self.width = networks.dimensions + ivectors.width
-        self.tuning = shipped_tuning("neural").with_constants({"calibration": {"dimensions": networks.dimensions}})
         columns = slice(networks.dimensions)
         space = VoiceSpace(fingerprint=networks.fingerprint, columns=columns, threshold=_THRESHOLD_WITHOUT_COHORT)
         self.voice_spaces = (with_cohort(space),)
+        # Short stretches of anyone's speech lean one way, the more so the worse they sound.
+        embedding = {"dimensions": networks.dimensions, "common": self.voice_spaces[0].common_direction()}
+        self.tuning = shipped_tuning("neural").with_constants({"calibration": embedding})
 
     def beside(self, ivectors: Model, weight: float) -> "NeuralModel":
         """Return the same networks with other i-vectors."""
