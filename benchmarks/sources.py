@@ -19,6 +19,7 @@ from lcm_stream.models.neural.networks import Networks
 
 SETS = ("real", "varied", "monologues", "interviews", "simulated", "changing")
 CONVERSATIONS = ("real", "varied")  # Real ones, with their corpora's own references.
+MODEL_LABELLED = ("monologues", "interviews")
 _LONGEST_PAUSE = 1.0  # Seconds, inside a monologue's turn.
 
 

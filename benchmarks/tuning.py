@@ -5,9 +5,10 @@ It also keeps, in benchmarks/held_back/, what was chosen without each source. Ac
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.sources import SETS, recordings
+from benchmarks.sources import MODEL_LABELLED, SETS, recordings
 from lcm_stream.clients.cli.progress import progress_bars
 from lcm_stream.clients.workers import open_workers
 from lcm_stream.lcm.tuning import Tuning
@@ -28,7 +29,8 @@ def held_back_tuning(model: str, source: str) -> Tuning:
 
 
 def tune(model: str) -> None:
-    references = find_references(meeting.path for name in SETS for meeting in recordings(name))
+    found = find_references(meeting.path for name in SETS for meeting in recordings(name))
+    references = [replace(each, has_true_times=each.folder.name not in MODEL_LABELLED) for each in found]
     with open_workers(None, None, len(references)) as mapper, progress_bars() as progress:
         result = Tuner(references, model, mapper, progress).tune(TRIALS[model])
     content = file_content(result, load_model(model).identity)

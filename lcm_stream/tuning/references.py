@@ -24,6 +24,7 @@ class Reference:
     audio: Path
     turns: list[Turn]
     uem: list[Span] | None
+    has_true_times: bool = True  # If not, it has no say in where turns begin and end, but only in who there is.
 
     @property
     def folder(self) -> Path:

@@ -41,11 +41,15 @@ def calibration_pairs(heard: Heard, reference: Reference, tuning: Tuning) -> Pai
 
 
 def speech_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
+    if not reference.has_true_times:
+        return 0.0
     turns = trials.told_the_posteriors(heard.context(tuning.estimation), reference, tuning, heard.duration)
     return score(reference, turns).errors.wrong
 
 
 def estimation_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
+    if not reference.has_true_times:
+        return 0.0
     turns = trials.told_the_speakers(heard.context(tuning.estimation), reference, tuning, heard.duration)
     return score(reference, turns).errors.wrong
 
