@@ -1,6 +1,6 @@
 """Finds a model by name or path, and the one that something stored earlier needs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -40,18 +40,23 @@ def for_voices(model: Model, fingerprints: Collection[str]) -> Model:
 
 def for_checkpoint(model: Model, fingerprint: str) -> Model:
     """Return the model that a stream was begun with: this one, or what the same choice gave when it was begun."""
-    if fingerprint == model.fingerprint:
-        return model
-    if isinstance(model, BottleneckModel) and fingerprint == PLP_FINGERPRINT:
-        return load_model("plp")
-    if fingerprint == f"{model.fingerprint.partition('+')[0]}+{PLP_FINGERPRINT}":
-        if isinstance(model, BottleneckModel):
-            return for_voices(model, [PLP_FINGERPRINT])
-        from lcm_stream.models.neural.model import NeuralModel
-
-        if isinstance(model, NeuralModel):
-            return model.beside(load_model("plp"), weight=1.0)
+    for form in _forms(model):
+        if form.fingerprint == fingerprint:
+            return form
     raise LcmStreamError(f"the stream was begun with the model {fingerprint}, not {model.fingerprint}", "wrong_model")
+
+
+def _forms(model: Model) -> Iterator[Model]:
+    """Yield the model, and then what choosing it gave, or gives, with the PLP model that was once the default."""
+    yield model
+    if isinstance(model, BottleneckModel):
+        yield load_model("plp")
+        yield for_voices(model, [PLP_FINGERPRINT])
+        return
+    from lcm_stream.models.neural.model import NeuralModel
+
+    if isinstance(model, NeuralModel):
+        yield model.beside(load_model("plp"), weight=1.0)
 
 
 @lru_cache(maxsize=4)
