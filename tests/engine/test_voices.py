@@ -86,7 +86,7 @@ def test_another_models_voice_is_refused(voices, tmp_path):
         ({"takes": [1]}, "no valid takes"),
         ({"name": None}, "no valid name"),
         ({"name": "\x1b"}, "control character"),
-        (None, "half copied"),
+        (None, "not valid JSON"),
     ],
 )
 def test_a_voice_that_cannot_be_read_is_skipped(change, cause, voices, tmp_path):
@@ -95,6 +95,12 @@ def test_a_voice_that_cannot_be_read_is_skipped(change, cause, voices, tmp_path)
     path.write_text(json.dumps(json.loads(text) | change) if change else text[:200])
     with pytest.warns(LcmStreamWarning, match=f"{path.name}.*{cause}.*skipped"):
         assert turns_of(run(voice("rms"), voices=folder))[0].name == "Zoë"
+
+
+def test_a_voice_that_was_edited_by_hand_is_read(voices, tmp_path):
+    folder = shutil.copytree(voices, tmp_path / "voices")
+    (path := next(folder.glob("Zo*"))).write_text("// From the kitchen.\n" + path.read_text().replace("]]", "],]"))
+    assert turns_of(run(voice("rms"), voices=folder))[0].name == "Zoë"
 
 
 def test_a_strangers_take_is_warned_of_and_can_be_removed(voices, clips, tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.limits import check_speaker_name
-from lcm_stream.base.text import read_text
+from lcm_stream.base.text import parse_json, read_text
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.labels.rttm import token
 from lcm_stream.lcm.model import Model
@@ -117,10 +117,7 @@ def _write(voice: Voice) -> None:
 
 
 def _read(path: Path) -> Voice:
-    try:
-        content = json.loads(read_text(path))
-    except (ValueError, RecursionError):
-        raise LcmStreamError(f"{path} is damaged or half copied: it is not JSON") from None
+    content = parse_json(read_text(path), str(path))
     for key, kind in {"version": int, "name": str, "model": str, "takes": list}.items():
         if not isinstance(content, dict) or not isinstance(content.get(key), kind):
             raise LcmStreamError(f"{path} is damaged: it has no valid {key}")
