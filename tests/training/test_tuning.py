@@ -57,6 +57,14 @@ def test_what_is_chosen_for_a_folder_does_not_follow_its_own_references(tmp_path
     assert without_early.padding > 0.08 > 0.04 > without_late.padding
 
 
+def test_rough_times_have_no_say_in_the_rules_for_speech(tmp_path):
+    early = [replace(turn, start=turn.start + 0.2, end=turn.end - 0.2) for turn in REFERENCE]
+    late = [replace(turn, start=turn.start - 0.5, end=turn.end + 0.5) for turn in REFERENCE]
+    true, *rough = find_references(write_talk(tmp_path / n, 1, late if n != "a" else early) for n in "abc")
+    references = [true, *(replace(each, has_true_times=False) for each in rough)]
+    assert Tuner(references, None, map, lambda *_: None).tune(4).tuning.speech.padding < 0.05
+
+
 def test_a_trial_labels_as_a_stream_does(talk_file, talk_events):
     model = load_model()
     found = streamed(read_heard(cached_hearing(talk_file, model)), model.tuning)
