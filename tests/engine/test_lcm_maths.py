@@ -1,6 +1,7 @@
 """Each step of the LCM against a slow, plain version."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ from scipy.stats import multivariate_normal
 from sklearn.svm import SVC
 
 from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.distinction import _mean_boundary_odds, _turn_odds
+from lcm_stream.lcm.distinction import _mean_boundary_odds, _turn_odds, needed_llr
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.loop import Lcm, Segments
 from lcm_stream.lcm.plda import BETWEEN, WITHIN, plda_scores
 from lcm_stream.lcm.splits import propose_split
 from lcm_stream.lcm.svm import RIDGE, train_svms
+from lcm_stream.lcm.tuning import Counting
 from lcm_stream.lcm.windows import data_window, score_window
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -118,7 +120,21 @@ def test_a_voice_that_runs_on_unbroken_into_another_label_counts_against_two_peo
 def test_a_speaker_of_scraps_counts_against_being_a_person_unless_they_spoke_earlier():
     owners = np.repeat([0, 1, 0, 1, 2], [40, 2, 8, 1, 1])
     odds = _turn_odds(owners, np.array([40, 42, 50, 51]), np.full(52, 0.25), earlier=np.array([0, 0, 4.0]))
-    assert np.allclose(odds, np.log(np.array([6, 0.5, 4]) / 2 + 0.1))
+    assert np.allclose(odds, np.log(np.array([3.5 + 1.5, 0, 4]) / 1.5 + 0.1))
+
+
+def test_a_third_speaker_needs_the_most_evidence():
+    counting = Counting(newcomer=2, caution=1, crowd=2, boundary_weight=0, turn_weight=0, hindsight=0)
+    needed = [needed_llr(counting, known, np.zeros((1, 2))) for known in (1, 2, 4, 6, 30)]
+    assert needed == pytest.approx([2, 4, 2, 0.83, 0.83], abs=0.01)
+
+
+@given(rngs)
+def test_what_all_voices_share_does_not_change_the_llr(rng):
+    common = np.full(6, 6**-0.5)
+    calibration, statistics = replace(CALIBRATION, common=common), rng.uniform(1, 9, (3, 7))
+    leaning = statistics + rng.normal(0, 9, (3, 1)) * np.append(common, 0)
+    assert np.allclose(calibration.llr_matrix(leaning), calibration.llr_matrix(statistics))
 
 
 def test_one_round_is_the_papers_update():
