@@ -31,7 +31,7 @@ class NeuralFrontEnd(FrontEnd):
         # What the i-vectors' front end has said of the window: its rows, and the chances of speech and of overlap.
         self._statistics: Floats = np.zeros((pace.reach.window, ivector_width), np.float32)
         self._activity: Floats = np.zeros((pace.reach.window * SEGMENT_FRAMES, 2), np.float32)
-        self._earlier_embedding = listener.embeddings[0]  # The last one before the window.
+        self._earlier_embedding = listener.embeddings(1)[0]  # The last one so far.
 
     def push(self, block: Floats) -> Observation:
         return self._hear(block, self._ivectors.push(block))
@@ -64,26 +64,23 @@ class NeuralFrontEnd(FrontEnd):
         speech = for_speech + _DETECTOR_SAY * own_speech * (weight - for_speech) + _DETECTOR_VOTE * np.sqrt(own_speech)
         overlap, total = for_overlap + _DETECTOR_VOTE * own_overlap, weight + _DETECTOR_VOTE
 
-        own, changes = self._statistics[-rows:], self._listener.changes
+        own, changes = self._statistics[-rows:], self._listener.changes(rows)
         voted = np.add.reduce((for_speech / (weight + 1e-6)).reshape(rows, -1), axis=1, keepdims=True)
         seconds = np.maximum(voted / FRAMES_PER_SECOND, own[:, -1:])
         ivectors = own[:, :-1] * (self._weight / np.maximum(own[:, -1:], 0.1))
-        statistics = np.concatenate([self._embeddings(changes)[-rows:], ivectors, np.ones_like(seconds)], axis=1)
-        return Observation(
-            statistics * seconds, speech / total, overlap / total, changes[-rows:], latest.speech, is_guess
-        )
+        statistics = np.concatenate([self._embeddings(changes), ivectors, np.ones_like(seconds)], axis=1)
+        return Observation(statistics * seconds, speech / total, overlap / total, changes, latest.speech, is_guess)
 
     def _embeddings(self, changes: Floats) -> Floats:
-        """Return each segment's. One that has none carries on the last, as far as its speaker is likely the same."""
-        vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings])
-        staying = (1 - changes) * (self._listener.votes[::SEGMENT_FRAMES, 2] > 0)
+        """Return those of the last segments. One that has none carries on the last, if its speaker is the same."""
+        vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings(rows := len(changes))])
+        staying = (1 - changes) * (self._listener.votes[-rows * SEGMENT_FRAMES :: SEGMENT_FRAMES, 2] > 0)
         embedded = (np.vecdot(vectors[1:], vectors[1:]) > 0).tolist()
         sources, strengths = [0], [0.0]
         for row, (is_embedded, stays) in enumerate(zip(embedded, staying.tolist(), strict=True), 1):
             sources.append(row if is_embedded else sources[-1])
             strengths.append(1.0 if is_embedded else max(strengths[-1] * stays, _FAINT))
-        if sources[BLOCK_SEGMENTS]:
-            self._earlier_embedding = vectors[sources[BLOCK_SEGMENTS]]
+        self._earlier_embedding = vectors[sources[-1]].copy()
         if not vectors[0].any():  # A stream's first speech must not seem to be someone else's for want of one.
             vectors[0] = np.add.reduce(vectors) / len(vectors) + _FAINT
         return vectors[sources[1:]] * np.array(strengths[1:], np.float32)[:, None]

@@ -53,15 +53,13 @@ class Listener(Stateful):
         """For each frame, the weighted sums of its chances of speech and of overlap, and their weight: (frame, 3)."""
         return self._votes
 
-    @property
-    def changes(self) -> Floats:
-        """The chance of each segment that its speaker is not the previous one."""
-        return self._changes[:, 0] / np.maximum(self._changes[:, 1], 1e-6)
+    def changes(self, rows: int) -> Floats:
+        """Return the chance of each of the last segments that its speaker is not the previous one."""
+        return self._changes[-rows:, 0] / np.maximum(self._changes[-rows:, 1], 1e-6)
 
-    @property
-    def embeddings(self) -> Floats:
-        """A unit vector for each segment, or zeros if it has not been embedded."""
-        vectors = self._sums[:, :-1]
+    def embeddings(self, rows: int) -> Floats:
+        """Return a unit vector for each of the last segments, or zeros if it has not been embedded."""
+        vectors = self._sums[-rows:, :-1]
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-18)[:, None]
 
     def advance(self, block: Floats) -> None:
