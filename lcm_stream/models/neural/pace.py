@@ -12,6 +12,8 @@ from lcm_stream.models.neural.listener import Reach
 _SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.2, 0.5  # of speech; of overlap, or of what may or may not be speech;
 _CHANGE_DOUBT, _SAME_VOICE = 5.0, 0.65  # and for each unit that its cosine with the last voice falls below this.
 _DOUBT_IN_A_PAUSE = 0.6  # Less will do when a turn may have ended.
+# After so many seconds of speech, the i-vectors know most of the speakers, and this much more doubt is borne.
+_FAMILIAR, _LATER_DOUBT = 60.0, 1.9
 _LEAST_DOUBT = 0.05
 _LONGEST_WAIT = 7  # Blocks. The window must still cover them all, and their labels not yet be final.
 _VOICE_SEGMENTS = to_segments(2)
@@ -19,25 +21,28 @@ _JUDGED_WITH_HINDSIGHT = slice(-BLOCK_FRAMES - SEGMENT_FRAMES, -SEGMENT_FRAMES)
 
 
 class StreamPace(Stateful):
-    """Soon after a change of voice or an overlap, seldom inside a steady turn, and never in silence."""
+    """Soon after a change of voice or an overlap, seldom within a turn, and never in silence."""
 
-    STATE = ("_doubt", "_waited", "_voice")
+    STATE = ("_doubt", "_waited", "_voice", "_spoken")
+    OPTIONAL = ("_spoken",)
     reach = Reach(window=to_segments(5), stretch=100)
 
     def __init__(self, width: int) -> None:
-        self._doubt, self._waited = 0.0, 0
+        self._doubt, self._waited, self._spoken = 0.0, 0, 0.0
         self._voice: Floats = np.zeros(width - 1, np.float32)  # The i-vector of whoever spoke at the last run.
 
     def is_due(self, rows: Floats, activity: Floats, is_last: bool) -> bool:
         """Take the window's i-vector statistics, and its chances of speech and of overlap, (frame, 2)."""
         newest = np.add.reduce(rows[-BLOCK_SEGMENTS - 1 :, :-1])
-        likeness = float(newest @ self._voice) / float((newest @ newest) * (self._voice @ self._voice) + 1e-18) ** 0.5
+        cosine = float(newest @ self._voice) / float((newest @ newest) * (self._voice @ self._voice) + 1e-18) ** 0.5
         seconds = sum(rows[-BLOCK_SEGMENTS:, -1].tolist())
-        self._doubt += seconds / BLOCK_SECONDS * (_SPEECH_DOUBT + _CHANGE_DOUBT * max(0, _SAME_VOICE - likeness))
+        self._doubt += seconds / BLOCK_SECONDS * (_SPEECH_DOUBT + _CHANGE_DOUBT * max(0, _SAME_VOICE - cosine))
         speech, overlap = activity[_JUDGED_WITH_HINDSIGHT].T
         self._doubt += _ACTIVITY_DOUBT * float(np.add.reduce(4 * speech * (1 - speech) + overlap)) / BLOCK_FRAMES
         self._waited += self._doubt > _LEAST_DOUBT
-        if self._waited < _LONGEST_WAIT and self._doubt < (1 if seconds > 0.05 else _DOUBT_IN_A_PAUSE):
+        self._spoken = min(self._spoken + seconds, _FAMILIAR)
+        tolerated = (1 if seconds > 0.05 else _DOUBT_IN_A_PAUSE) * _LATER_DOUBT ** (self._spoken / _FAMILIAR) ** 2
+        if self._waited < _LONGEST_WAIT and self._doubt < tolerated:
             return False
         self._voice = 0.05 * self._voice + np.add.reduce(rows[-_VOICE_SEGMENTS:, :-1])
         self._doubt, self._waited = 0.0, 0
