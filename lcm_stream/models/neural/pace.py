@@ -53,8 +53,8 @@ class RecordingPace(Stateful):
     """Long windows that hardly overlap, where no label is waited for."""
 
     STATE = ("_waited",)
-    reach = Reach(window=FURTHEST_REACH, stretch=150)
-    _HOP = to_segments(8.5)
+    reach = Reach(window=FURTHEST_REACH, stretch=190)
+    _HOP = to_segments(9)
 
     def __init__(self) -> None:
         self._waited = 0  # Segments.
