@@ -19,6 +19,8 @@ _DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
 _DETECTOR_VOTE = 0.1  # Where one window's vote weighs up to 1.
 # Until the networks hear a segment, it has this much of the last embedding: a voice, but no say in who is given it.
 _FAINT = 0.01
+# Speech that segmentation has had its say on, and missed, is never embedded. It counts so much towards a speaker.
+_MISSED_SPEECH, _ENOUGH_SAY = 0.25, 0.3
 
 
 class NeuralFrontEnd(FrontEnd):
@@ -66,7 +68,8 @@ class NeuralFrontEnd(FrontEnd):
 
         own, changes = self._statistics[-rows:], self._listener.changes(rows)
         voted = np.add.reduce((for_speech / (weight + 1e-6)).reshape(rows, -1), axis=1, keepdims=True)
-        seconds = np.maximum(voted / FRAMES_PER_SECOND, own[:, -1:])
+        share = np.where(weight[::SEGMENT_FRAMES, None] > _ENOUGH_SAY, np.float32(_MISSED_SPEECH), np.float32(1))
+        seconds = np.maximum(voted / FRAMES_PER_SECOND, share * own[:, -1:])
         ivectors = own[:, :-1] * (self._weight / np.maximum(own[:, -1:], 0.1))
         statistics = np.concatenate([self._embeddings(changes), ivectors, np.ones_like(seconds)], axis=1)
         return Observation(statistics * seconds, speech / total, overlap / total, changes, latest.speech, is_guess)
