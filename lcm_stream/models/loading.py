@@ -56,7 +56,7 @@ def _forms(model: Model) -> Iterator[Model]:
     from lcm_stream.models.neural.model import NeuralModel
 
     if isinstance(model, NeuralModel):
-        yield model.beside(load_model("plp"), weight=1.0)
+        yield model.beside(load_model("plp"))
 
 
 @lru_cache(maxsize=4)

@@ -28,8 +28,8 @@ class NeuralFrontEnd(FrontEnd):
 
     STATE = ("_listener", "_pace", "_ivectors", "_statistics", "_activity", "_earlier_embedding")
 
-    def __init__(self, listener: Listener, pace: Pace, ivectors: FrontEnd, ivector_width: int, weight: float) -> None:
-        self._listener, self._pace, self._ivectors, self._weight = listener, pace, ivectors, weight
+    def __init__(self, listener: Listener, pace: Pace, ivectors: FrontEnd, ivector_width: int) -> None:
+        self._listener, self._pace, self._ivectors = listener, pace, ivectors
         # What the i-vectors' front end has said of the window: its rows, and the chances of speech and of overlap.
         self._statistics: Floats = np.zeros((pace.reach.window, ivector_width), np.float32)
         self._activity: Floats = np.zeros((pace.reach.window * SEGMENT_FRAMES, 2), np.float32)
@@ -70,7 +70,7 @@ class NeuralFrontEnd(FrontEnd):
         voted = np.add.reduce((for_speech / (weight + 1e-6)).reshape(rows, -1), axis=1, keepdims=True)
         share = np.where(weight[::SEGMENT_FRAMES, None] > _ENOUGH_SAY, np.float32(_MISSED_SPEECH), np.float32(1))
         seconds = np.maximum(voted / FRAMES_PER_SECOND, share * own[:, -1:])
-        ivectors = own[:, :-1] * (self._weight / np.maximum(own[:, -1:], 0.1))
+        ivectors = own[:, :-1] / np.maximum(own[:, -1:], 0.1)
         statistics = np.concatenate([self._embeddings(changes), ivectors, np.ones_like(seconds)], axis=1)
         return Observation(statistics * seconds, speech / total, overlap / total, changes, latest.speech, is_guess)
 

@@ -9,18 +9,14 @@ from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.pace import RecordingPace, StreamPace
 from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
-_IVECTOR_WEIGHT = 1.25
 _THRESHOLD_WITHOUT_COHORT = 0.65
 
 
 class NeuralModel(Model):
     """The embedder alone says who is who. The `ivectors` only help to place the boundaries between turns."""
 
-    def __init__(
-        self, networks: Networks, ivectors: Model, weight: float = _IVECTOR_WEIGHT, whole: bool = False
-    ) -> None:
-        self._networks, self._ivectors, self._weight = networks, ivectors, weight
-        self._whole = whole
+    def __init__(self, networks: Networks, ivectors: Model, whole: bool = False) -> None:
+        self._networks, self._ivectors, self._whole = networks, ivectors, whole
         self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}{'+whole' * whole}"
         self.width = networks.dimensions + ivectors.width
         columns = slice(networks.dimensions)
@@ -30,15 +26,15 @@ class NeuralModel(Model):
         embedding = {"dimensions": networks.dimensions, "common": self.voice_spaces[0].common_direction()}
         self.tuning = shipped_tuning("neural").with_constants({"calibration": embedding})
 
-    def beside(self, ivectors: Model, weight: float) -> "NeuralModel":
+    def beside(self, ivectors: Model) -> "NeuralModel":
         """Return the same networks with other i-vectors."""
-        return NeuralModel(self._networks, ivectors, weight)
+        return NeuralModel(self._networks, ivectors)
 
     def for_recordings(self) -> Model:
-        return NeuralModel(self._networks, self._ivectors, self._weight, whole=True)
+        return NeuralModel(self._networks, self._ivectors, whole=True)
 
     def front_end(self, detector: str) -> FrontEnd:
         networks, ivectors = self._networks, self._ivectors
         pace = RecordingPace() if self._whole else StreamPace(ivectors.width)
         listener = Listener(networks.segment, networks.embed, networks.dimensions, pace.reach)
-        return NeuralFrontEnd(listener, pace, ivectors.front_end(detector), ivectors.width, self._weight)
+        return NeuralFrontEnd(listener, pace, ivectors.front_end(detector), ivectors.width)
