@@ -35,10 +35,10 @@ _SPEECH = {
 # A lower kappa can suit one step from the true speakers, but in a stream two like voices then never draw apart.
 _ESTIMATION = {"kappa": Range(14, 22, log=True), "mean_turn": Range(3, 30, log=True)}
 _ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.2, 0.9)}
-_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.4, 1.4), "crowd": Range(0.8, 1.8)}
+_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.5, 1.6), "crowd": Range(1, 2.6)}
 _COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2)}
 # A PLP i-vector is never sure of much, so the odds against it must be lower too.
-_PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 1)}
+_PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 2)}
 _PLP_ESTIMATION = _ESTIMATION | {"kappa": Range(5, 20, log=True)}
 _HINDSIGHT = {"hindsight": Range(-0.5, 2)}  # Hindsight is there to undo false speakers, not to add them.
 _OPEN_SHARE = 0.75  # Of the longest pause in a turn: after so long, it is no longer bridged before its end is heard.
