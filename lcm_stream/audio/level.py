@@ -27,7 +27,7 @@ class LevelMeter(Stateful):
         if seconds < 0.3:
             return f"no speech was found: there is only {seconds:.2f} s of audio"
         if self.loudest <= SILENT_DB:
-            return "no speech was found: the audio is silent; is the microphone muted, or the channel wrong?"
+            return "no speech was found: the audio is silent; is its source muted, or the channel wrong?"
         if self.loudest < FAINT_DB:
             return f"no speech was found: the level is very low, {self.loudest:.0f} dB below full scale at the most"
         return "no speech was found: there is sound, but it seems to be noise or music"

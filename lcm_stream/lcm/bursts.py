@@ -14,7 +14,7 @@ class SpeechRules:
     """Times are seconds."""
 
     threshold: float
-    least_speech: float  # A burst counts if the fourth powers of its chances add up to this: it must be sure.
+    least_speech: float  # A burst counts if the fourth powers of its chances add up to this: it must be certain.
     padding: float
     own_pause: float  # The longest pause that is part of one speaker's turn,
     shared_pause: float  # that is not silence between two speakers' turns,
@@ -30,6 +30,6 @@ def runs(flags: Flags) -> list[Run]:
 
 
 def bursts(chances: Floats, rules: SpeechRules) -> list[Run]:
-    sure = np.add.accumulate(np.square(chances * chances))
+    certainty = np.add.accumulate(np.square(chances * chances))
     least = 100 * rules.least_speech
-    return [(a, b) for a, b in runs(chances > rules.threshold) if sure[b - 1] - sure[a] >= least]
+    return [(a, b) for a, b in runs(chances > rules.threshold) if certainty[b - 1] - certainty[a] >= least]

@@ -52,8 +52,10 @@ class Calibration:
         changes: Floats | None = None,
         timbres: Floats | None = None,
     ) -> Floats:
-        """`first` and `second` are seconds, `changes` the differences in level and in noise, (..., 2), and `timbres`
-        what `timbre_distances` gives.
+        """Return the LLR of two speakers against one, in the shape of `cosines`.
+
+        `first` and `second` are seconds, `changes` the differences in level and in noise, (..., 2), and `timbres` what
+        `timbre_distances` gives.
         """
         same = self.within / (first + self.context) + self.within / (second + self.context) + 2 * self.drift
         if changes is not None:

@@ -38,7 +38,7 @@ class Context(Stateful):
 
     @property
     def is_certainly_speech(self) -> bool:
-        """Whether the last seconds are."""
+        """Whether the last seconds are certainly speech, and not music or noise."""
         return self._certain_frames > _ENOUGH_CERTAIN
 
     def speech(self, start: int) -> Floats:

@@ -18,10 +18,10 @@ _WIDEST_SCORE = 30.0
 
 @dataclass(frozen=True)
 class Segments:
-    statistics: Floats  # The last column is seconds of speech.
-    windows: Floats  # The statistics summed over the data window.
-    spoken: Floats  # The share of each segment that is speech, as a column.
-    switch: Floats  # The chance that a segment starts another speaker's turn.
+    statistics: Floats  # (segment, width). The last column is seconds of speech.
+    windows: Floats  # (segment, width): the statistics summed over the data window.
+    spoken: Floats  # (segment, 1): the share of each segment that is speech.
+    switch: Floats  # (segment,): the chance that a segment starts another speaker's turn.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,10 @@ class Lcm:
     def run(
         self, segments: Segments, q: Floats, rounds: int, settled: Floats | float = 0.0, before: Floats | None = None
     ) -> Floats:
-        """Re-estimate Q. `settled` is each speaker's statistics from elsewhere; `before` is the preceding Q."""
+        """Return Q, (segment, speaker), re-estimated.
+
+        `settled` is the speakers' statistics from elsewhere, (speaker, width). `before` is the preceding row of Q.
+        """
         if q.shape[1] < 2 or not len(q):
             return np.ones_like(q)
         for number in range(rounds):
@@ -62,6 +65,7 @@ class Lcm:
 
 
 def speaker_statistics(statistics: Floats, q: Floats) -> Floats:
+    """Return (speaker, width) from statistics, (segment, width), and Q, (segment, speaker)."""
     return q.T @ statistics
 
 

@@ -27,9 +27,9 @@ def second_pieces(
         if end - start < _LEAST_FRAMES:
             continue
         low, high = start // SEGMENT_FRAMES, (end - 1) // SEGMENT_FRAMES + 1
-        likeness = voices @ mean_vectors(statistics[low:high].sum(axis=0))
+        similarity = voices @ mean_vectors(statistics[low:high].sum(axis=0))
         nearby = q[max(0, low - _NEARBY_SEGMENTS) : high + _NEARBY_SEGMENTS].max(axis=0)
-        fit = likeness + _NEARBY_WEIGHT * nearby + _TALKATIVE_WEIGHT * np.log(speakers[:, -1] + 1)
+        fit = similarity + _NEARBY_WEIGHT * nearby + _TALKATIVE_WEIGHT * np.log(speakers[:, -1] + 1)
         best, runner_up = np.argsort(np.where(present, -fit, np.inf))[:2].tolist()
         for piece in first:
             if piece.start < end and piece.end > start:

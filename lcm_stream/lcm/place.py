@@ -82,8 +82,9 @@ class _PlacedCalibration(Calibration):
         return super().llr_matrix(statistics, sounds) + _seat_llrs(separations(statistics[:, None], statistics))
 
     def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats:
-        """Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's.
+        """Return what changes of seat between turns add to the LLR, (speaker, speaker).
 
+        Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's.
         Where the order of the turns suggests a swap, what `llr_matrix` added for the seats is taken back.
         """
         apart = separations(totals[:, None], totals)

@@ -34,5 +34,6 @@ def train_svms(vectors: Floats) -> tuple[Floats, Floats]:
 
 
 def svm_scores(windows: Floats, speakers: Floats) -> Floats:
+    """Return each window's score under each speaker's SVM, (segment, speaker)."""
     weights, biases = train_svms(mean_vectors(speakers))
     return mean_vectors(windows) @ weights.T + biases

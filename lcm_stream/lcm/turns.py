@@ -14,7 +14,7 @@ class Piece(NamedTuple):
 
 
 def speaker_pieces(q: Floats, speech: Floats, rules: SpeechRules, ongoing: bool) -> list[Piece]:
-    """One speaker at a time. If `ongoing`, the audio has not ended where `speech` does."""
+    """Return the turns, one speaker at a time. If `ongoing`, the audio has not ended where `speech` does."""
     if not q.size:
         return []
     owners: list[int] = q.argmax(axis=1).tolist()
@@ -36,7 +36,10 @@ def speaker_pieces(q: Floats, speech: Floats, rules: SpeechRules, ongoing: bool)
 
 
 def _cut_at_changes(start: int, end: int, owners: list[int]) -> list[Piece]:
-    """A sliver at either end of a burst is no turn: a change that close is a change in the pause."""
+    """Return a burst of speech, cut where its speaker changes.
+
+    A sliver at either end of a burst is no turn: a change that close is a change in the pause.
+    """
     margin = min(SEGMENT_FRAMES // 2, (end - start - 1) // 2)
     first, last = (start + margin) // SEGMENT_FRAMES, (end - 1 - margin) // SEGMENT_FRAMES
     pieces = []

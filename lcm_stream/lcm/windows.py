@@ -12,13 +12,16 @@ _SMALL = 96  # Up to this many rows, one matrix product beats adding shifted cop
 
 
 def data_window(statistics: Floats, seconds: float) -> Floats:
-    """Each row becomes the sum of those within a window of this whole length, centred on it."""
+    """Return (segment, width), each row summed with those in a window of this whole length, centred on it."""
     reach = max(0.0, (seconds / SEGMENT_SECONDS - 1) / 2)
     return _neighbour_sum(statistics, tuple(min(1.0, reach + 1 - lag) for lag in range(math.ceil(reach) + 1)))
 
 
 def score_window(chances: Floats, seconds: float, change_rate: float) -> Floats:
-    """Neighbours count by the Poisson chance, at `change_rate` a second, that no change lies between."""
+    """Return the chances, (segment, speaker), each summed with its neighbours'.
+
+    Neighbours count by the Poisson chance, at `change_rate` a second, that no change lies between.
+    """
     lags = range(round(seconds / SEGMENT_SECONDS) + 1)
     return _neighbour_sum(chances, tuple(math.exp(-change_rate * SEGMENT_SECONDS * lag) for lag in lags))
 

@@ -48,7 +48,7 @@ class Trainer:
     def train(
         self, corpus: Corpus, sounds: SoundFolders, detector: Perceptron | None, about: dict[str, Any]
     ) -> IvectorModel:
-        """With no `detector`, one is trained."""
+        """Train a PLP model. With no `detector`, one is trained."""
         self._make_shards(corpus, sounds)
         frames = self._sample_frames()
         ubm = train_ubm(

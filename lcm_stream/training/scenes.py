@@ -28,7 +28,7 @@ def unit_level(signal: Floats) -> Floats:
 
 
 def at_speed(signal: Floats, speed: float) -> Floats:
-    """Faster is also higher, which makes another voice."""
+    """Return the samples at another speed. Faster is also higher, which makes another voice."""
     return signal if speed == 1 else soxr.resample(signal, SAMPLE_RATE * speed, SAMPLE_RATE, "LQ")
 
 

@@ -56,7 +56,10 @@ def expect(ubm: Ubm, matrix: Floats, shards: list[Shard]) -> Expectations:
 
 
 def maximise(sums: Expectations) -> Floats:
-    """With the minimum-divergence step, which keeps the i-vectors' prior standard and speeds EM up."""
+    """Take the M step of EM.
+
+    With the minimum-divergence step, which keeps the i-vectors' prior standard and speeds EM up.
+    """
     rank = len(sums.moments)
     by_component = sums.by_component.reshape(-1, rank, rank) + 1e-3 * np.eye(rank, dtype=np.float32)
     blocks = np.linalg.solve(by_component, sums.cross.reshape(len(by_component), -1, rank).transpose(0, 2, 1))

@@ -12,7 +12,10 @@ FRAMES_A_COMPONENT = 1500
 
 
 def train_ubm(frames: Floats, components: int, rng: np.random.Generator, progress: Callable[[float], None]) -> Ubm:
-    """`frames` must be in random order: the small early mixtures use only the first of them."""
+    """Return a UBM that is trained on `frames`.
+
+    `frames` must be in random order: the small early mixtures use only the first of them.
+    """
     floor = 0.01 * frames.var(axis=0) + 1e-6
     ubm = Ubm(np.ones(1), frames.mean(axis=0, keepdims=True), frames.var(axis=0, keepdims=True) + floor)
     while (size := len(ubm.weights)) < components:

@@ -85,7 +85,10 @@ class Tuner:
         self._choices = [self._model.tuning] * len(left_out)
 
     def tune(self, trials: int) -> Result:
-        """`trials` is the number of times that all the audio is streamed, to choose how speakers are counted."""
+        """Fit all the constants.
+
+        `trials` is the number of times that all the audio is streamed, to choose how speakers are counted.
+        """
         self._calibrate()
         self._search("speech", _SPEECH, tasks.speech_loss, 2 * trials, _speech_constants)
         is_plp = isinstance(self._model, IvectorModel)

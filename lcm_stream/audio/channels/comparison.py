@@ -54,7 +54,7 @@ class Comparison:
 
     @cached_property
     def powers(self) -> Floats:
-        """(channel, frame, band)"""
+        """The power in each band, (channel, frame, band)."""
         channels, (row, step) = len(self._slopes), self._slopes.strides
         strides = row, FRAME_SAMPLES * step, step
         frames = np.ndarray((channels, BLOCK_FRAMES, _FRAME), np.float32, self._slopes, strides=strides)

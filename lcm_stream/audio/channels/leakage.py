@@ -132,12 +132,12 @@ def _learn(path: dict[str, Any], arriving: Floats, heard: Floats, peak: float) -
     measured = np.sort((heard[loud] + _NOTHING) / (sent + 1e-6 * heard[loud] + _NOTHING), axis=0)[_RANK]
     strength = np.add.reduce(sent)
     path["strength"] = np.maximum(strength, 0.9 * path["strength"])
-    trust = np.sqrt(strength / (path["strength"] + _NOTHING))
+    reliability = np.sqrt(strength / (path["strength"] + _NOTHING))
     gains = path["gains"]
     if peak:
         # An echo that has just begun, or been turned up, is believed at once.
-        gains = np.where(trust > 0.1, np.maximum(gains, measured / 2), gains)
-    rate = 0.3 * trust * ((measured < gains) | bool(peak))
+        gains = np.where(reliability > 0.1, np.maximum(gains, measured / 2), gains)
+    rate = 0.3 * reliability * ((measured < gains) | bool(peak))
     path["gains"] = gains ** (1 - rate) * measured**rate
 
 

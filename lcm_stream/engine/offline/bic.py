@@ -21,7 +21,7 @@ def gaussian_statistics(features: Floats, weights: Floats) -> Floats:
 
 
 def delta_bic(first: Floats, second: Floats, penalty: float) -> Floats:
-    """Above zero, two Gaussians are worth their extra parameters."""
+    """Return the change in BIC from one Gaussian to two. Above zero, two Gaussians are worth their extra parameters."""
     size = round(first.shape[-1] ** 0.5) - 1
     frames = (first[..., -1] + second[..., -1]) * FRAMES_PER_SECOND + 1
     parameters = size + size * (size + 1) / 2

@@ -65,7 +65,7 @@ class HeardSignal:
         return self._shifts[-1]
 
     def add(self, observation: Observation, samples: Floats, place: Floats | None) -> None:
-        """Columns of statistics that come before the model's own are a baseline's."""
+        """Take a block. Columns of statistics that come before the model's own are a baseline's."""
         if observation.statistics.shape[1] > (width := self.rows.model_width):
             self._baseline.append(observation.statistics[-BLOCK_SEGMENTS:, :-width])
             observation = replace(observation, statistics=observation.statistics[:, -width:])

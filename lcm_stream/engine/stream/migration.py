@@ -26,7 +26,10 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 had other names, kept whole rows of statistics for voices, and did not measure the sound."""
+    """Convert a checkpoint of version 1.
+
+    Version 1 had other names, kept whole rows of statistics for voices, and did not measure the sound.
+    """
     state["schedule"], state["sound"] = state.pop("labeller"), SoundMeter().get_state()
     tracker = state["schedule"]["tracker"]
     tracker["recent"] = tracker.pop("_recent")
@@ -40,7 +43,10 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_pace(front_end: dict[str, Any]) -> dict[str, Any]:
-    """The neural model once ran its networks at every block, and took no overlap from the i-vectors' front end."""
+    """Add the state that an earlier neural front end lacked.
+
+    The neural model once ran its networks at every block, and took no overlap from the i-vectors' front end.
+    """
     if "_networks" not in front_end:
         return front_end
     listener, speech = front_end["_networks"], front_end["_speech"]
@@ -53,7 +59,10 @@ def _with_pace(front_end: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 always mixed the channels, did so before it resampled them, and had one of each part."""
+    """Convert a checkpoint of version 2.
+
+    Version 2 always mixed the channels, did so before it resampled them, and had one of each part.
+    """
     cutter, schedule = state["cutter"], state["schedule"]
     covariance, context = cutter.pop("_covariance"), schedule["tracker"]["context"]
     cutter["_past"] = np.outer(polarities(covariance), cutter["_past"])

@@ -36,7 +36,10 @@ class Speakers(Stateful):
         self._enlist()
 
     def merge(self, first: int, second: int, retire: bool) -> None:
-        """The label that users have seen more of stays. Unless it is retired, the other is free for a newcomer."""
+        """Make two speakers one.
+
+        The label that users have seen more of stays. Unless it is retired, the other is free for a newcomer.
+        """
         gone, kept = sorted((first, second), key=lambda c: (self.confirmed[c], self.published[c], -self.labels[c]))
         if self.published[gone] and retire:
             self.merges.append([self.labels[gone], self.labels[kept]])
@@ -47,7 +50,7 @@ class Speakers(Stateful):
         del self.labels[gone], self.confirmed[gone], self.published[gone]
 
     def pin(self, column: int) -> None:
-        """A user has named this speaker, so the label must outlast any other in a merge."""
+        """Make a label outlast any other in a merge, since a user has named its speaker."""
         self.confirmed[column] = True
         self.published[column] += 1 << 32
 

@@ -51,10 +51,12 @@ def container_source(
 
 
 def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
-    """FFmpeg calls back into Python to read, and Ctrl-C in there would pass for the end of the file.
+    """Run the work in a thread.
 
-    Only the main thread is ever interrupted, so each step is taken in another. The two meet only in SimpleQueues,
-    since an interrupt can leave the lock of a Future or a Queue held.
+    FFmpeg calls back into Python to read, and Ctrl-C in there would pass for the end of the file.
+
+    Only the main thread is ever interrupted, so each step is taken in another. The two meet only in SimpleQueues, since
+    an interrupt can leave the lock of a Future or a Queue held.
     """
     wanted: SimpleQueue[bool] = SimpleQueue()
     results: SimpleQueue[Floats | BaseException | None] = SimpleQueue()

@@ -58,6 +58,9 @@ def _pages(blocks: Iterator[bytes], faults: Faults) -> Iterator[bytes]:
 
 
 def _is_intact(page: bytes) -> bool:
-    """Ogg's checksum is zlib's with the bits of each byte in the other order, and no inversions."""
+    """Return whether a page's checksum is right.
+
+    Ogg's checksum is zlib's with the bits of each byte in the other order, and no inversions.
+    """
     checksum = zlib.crc32((page[:22] + bytes(4) + page[26:]).translate(_MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
     return checksum.to_bytes(4, "big").translate(_MIRRORED) == page[22:26]

@@ -54,7 +54,7 @@ def with_no_timbre(arrays: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def assemble_bottleneck(header: dict[str, Any], arrays: dict[str, Floats]) -> BottleneckModel:
-    """Version 2 had no timbre."""
+    """Return the model in a file. Version 2 had no timbre."""
     return BottleneckModel(dict(header["about"]), with_no_timbre(arrays) if header["version"] == 2 else arrays)
 
 

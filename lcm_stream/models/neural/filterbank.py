@@ -32,7 +32,7 @@ def power_spectra(samples: Floats) -> Floats:
 
 
 def log_mel_energies(spectra: Floats) -> Floats:
-    """The floor follows the level, unlike Kaldi's, so that very quiet audio gives the same result."""
+    """Return (frame, band). The floor follows the level, unlike Kaldi's, so that quiet audio gives the same."""
     energies = FFT_SIZE * (spectra @ _FILTERS)
     return np.log(energies + (1e-7 * energies.mean() + 1e-30))
 

@@ -53,7 +53,7 @@ def _pair(weights: dict[str, Floats], name: str) -> tuple[Floats, Floats]:
 
 
 def _lstm(graph: Graph, x: str, weights: dict[str, Floats], layer: int) -> str:
-    """In 8-bit integers, which halves its time."""
+    """Add the LSTM to the graph in 8-bit integers, which halves its time."""
     gates = [_gates(weights, f"lstm.{part}_l{layer}") for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")]
     matrices, scales = [], []
     for matrix in gates[:2]:

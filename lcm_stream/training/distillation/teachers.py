@@ -92,7 +92,10 @@ def _teach_one(recordings: list[Floats], teachers: Networks) -> TaughtSpeaker | 
 
 
 def _speech_frames(recording: Floats, teachers: Networks) -> Flags:
-    """Segmentation tells speech from breaths and knocks, and the energy finds the pauses that it passes over."""
+    """Return which frames are speech.
+
+    Segmentation tells speech from breaths and knocks, and the energy finds the pauses that it passes over.
+    """
     chances = []
     for frames in np.array_split(recording.reshape(-1, FRAME_SAMPLES), -(-len(recording) // _SEGMENTATION_WINDOW)):
         nobody = teachers.segment(0.05 * frames.ravel())[:, 0]
