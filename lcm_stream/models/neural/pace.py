@@ -13,7 +13,7 @@ _SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.2, 0.5  # of speech; of overlap, or of what m
 _CHANGE_DOUBT, _SAME_VOICE = 5.0, 0.65  # and for each unit that its cosine with the last voice falls below this.
 _DOUBT_IN_A_PAUSE = 0.6  # Less will do when a turn may have ended.
 # After so many seconds of speech, the i-vectors know most of the speakers, and this much more doubt is borne.
-_FAMILIAR, _LATER_DOUBT = 60.0, 1.9
+_FAMILIAR, _LATER_DOUBT = 60.0, 2.5
 _LEAST_DOUBT = 0.05
 _LONGEST_WAIT = 7  # Blocks. The window must still cover them all, and their labels not yet be final.
 _VOICE_SEGMENTS = to_segments(2)
