@@ -96,5 +96,7 @@ def assert_both_were_heard(words):
 def test_the_terminal_says_who_is_on_which_channel():
     board = Board()
     states = list(map(board.add, run(BOTH_AT_ONCE)))
+    who = {turn.channel: turn.speaker for turn in states[-1].timeline.turns()}
     legend = next(line.plain for line in draw_streams(states[-1:], 100, 20, False) if "provisional" in line.plain)
-    assert legend.endswith("channel 1: S1  channel 2: S2")
+    assert who[1] != who[2]
+    assert legend.endswith(f"channel 1: {who[1]}  channel 2: {who[2]}")
