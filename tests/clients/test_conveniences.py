@@ -16,7 +16,7 @@ from tests.support.processes import cli, refused
 
 def test_short_help_lists_each_command_in_its_group():
     sections = [section.splitlines() for section in cli("-h").stdout.split("\n\n")]
-    listed = {lines[0][:-1]: tuple(line.split()[0] for line in lines[1:]) for lines in sections}
+    listed = {title[:-1]: tuple(line.split()[0] for line in lines if line[2] != " ") for title, *lines in sections}
     assert {title: listed[title] for title in GROUPS} == GROUPS
     assert len(set(COMMANDS)) == len(COMMANDS)
     assert "lcm-stream models get" in cli("models", "get", "-h").stdout
