@@ -90,7 +90,7 @@ def test_gaps_revisions_and_names_on_request(tmp_path):
         (tmp_path / "voices" / "half.voice.json").write_text('{"version": 1, "na')
         daemon.send("b", conversation()[22 * RATE : 27 * RATE])
         assert [turn.name for turn in turns_of(daemon.events("b"))] == ["Bo"]
-        assert "half.voice.json is damaged" in daemon.log
+        assert "half.voice.json is not valid JSON" in daemon.log
 
 
 # The last fault comes in the call that all streams share.
