@@ -11,9 +11,7 @@ from lcm_stream.models.loading import load_model
 from lcm_stream.training.corpus import read_corpus
 from lcm_stream.training.distillation.acoustics import _pitch_shift
 from lcm_stream.training.distillation.learning import Learner
-from lcm_stream.training.distillation.morphs import draw_morph, morphed
-from lcm_stream.training.distillation.teachers import SPEEDS, TeacherJob, teach
-from lcm_stream.training.distillation.voices import Voices, teach_morphs
+from lcm_stream.training.distillation.teachers import SPEEDS, TeacherJob, read_taught, teach
 from lcm_stream.training.scenes import Sounds
 from tests.support.audio import RATE, conversation, run, voice
 from tests.support.corpus import write_corpus
@@ -26,16 +24,10 @@ def corpus(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def taught_file(corpus, neural, tmp_path_factory):
+def taught(corpus, neural, tmp_path_factory):
     path = tmp_path_factory.mktemp("taught") / "taught.npz"
     assert teach(TeacherJob(list(read_corpus(corpus).values()), path)) == []
-    teach_morphs(path)
-    return path
-
-
-@pytest.fixture
-def taught(taught_file):
-    return Voices([taught_file], np.random.default_rng(0))
+    return list(read_taught(path))
 
 
 def test_the_command_writes_a_model_that_streams(corpus, neural, tmp_path):
@@ -45,7 +37,7 @@ def test_the_command_writes_a_model_that_streams(corpus, neural, tmp_path):
     assert (model.about["steps"], model.about["speakers"]) == (2, 3)
     assert model.fingerprint != load_model().fingerprint
     assert run(conversation()[: 3 * RATE], model=model)[-1].type == "end"
-    assert len(list((tmp_path / "work").iterdir())) == 2
+    assert len(list((tmp_path / "work").iterdir())) == 1
 
 
 def test_a_student_that_starts_from_a_model_is_that_model(taught):
@@ -76,8 +68,8 @@ def test_a_file_that_is_no_model_is_not_replaced(command, corpus, tmp_path):
 
 
 def test_the_student_learns_what_the_teachers_say(taught):
-    assert [speaker.embeddings.shape for speaker in taught.speakers] == [(len(SPEEDS), 192)] * 3
-    assert all(speaker.speech.mean() > 0.8 for speaker in taught.speakers)
+    assert [speaker.embeddings.shape for speaker in taught] == [(len(SPEEDS), 192)] * 3
+    assert all(speaker.speech.mean() > 0.8 for speaker in taught)
     torch.set_num_threads(1)
     losses = np.array(list(Learner(taught, Sounds(), seed=0).train(16)))
     assert (losses[-3:].mean(axis=0) < 0.85 * losses[0]).all()
@@ -87,20 +79,3 @@ def test_a_change_of_pitch_moves_the_harmonics_and_keeps_the_envelope():
     envelope = -filterbank.HERTZ / 1000
     shifted = (envelope + np.cos(2 * np.pi * filterbank.HERTZ / 160)) @ _pitch_shift(1.25)
     assert np.abs(shifted - envelope - np.cos(2 * np.pi * filterbank.HERTZ / 200))[5:200].max() < 0.3
-
-
-def test_a_morph_moves_a_formant_and_keeps_the_harmonics():
-    def spectrum(formant):
-        return np.exp(3 * np.exp(-(((filterbank.HERTZ - formant) / 500) ** 2)) + np.cos(filterbank.HERTZ / 25))[None]
-
-    found = morphed(spectrum(2200).astype(np.float32), np.full_like(draw_morph(np.random.default_rng(0)), np.log(1.1)))
-    assert np.log(found / spectrum(2000)).std() < 0.15 * np.log(spectrum(2200) / spectrum(2000)).std() + 0.03
-    assert found.sum() == pytest.approx(spectrum(2200).sum(), rel=1e-3)
-
-
-def test_a_morph_is_another_voice_but_nearest_to_its_own_speaker(taught):
-    morphs = [voice for voice in (taught.draw() for _ in range(200)) if voice.morph is not None]
-    own = np.array([speaker.embeddings[0] / np.linalg.norm(speaker.embeddings[0]) for speaker in taught.speakers])
-    cosines, speakers = np.array([voice.embedding for voice in morphs]) @ own.T, [voice.speaker for voice in morphs]
-    assert np.mean(cosines.argmax(axis=1) == speakers) > 0.6
-    assert cosines.max(axis=1).mean() < 0.75

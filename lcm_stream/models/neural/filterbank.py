@@ -17,23 +17,13 @@ _FILTERS = np.stack([np.interp(_MELS, _EDGES[i : i + 3], [0, 1, 0]) for i in ran
 
 
 def log_filterbanks(samples: Floats) -> Floats:
-    """Return (frame, band)."""
-    return log_mel_energies(power_spectra(samples))
-
-
-def power_spectra(samples: Floats) -> Floats:
-    """Return (frame, bin)."""
+    """Return (frame, band). The floor follows the level, unlike Kaldi's, so that quiet audio gives the same."""
     emphasised = samples - _EMPHASIS * np.concatenate([samples[:1], samples[:-1]])
     means = np.vecdot(_frames(samples), _AVERAGE)
     padded = np.zeros((len(means), FFT_SIZE), np.float32)
     # Kaldi emphasises each frame by itself. That differs only in the first sample, where the window is zero.
     padded[:, :WINDOW_SAMPLES] = (_frames(emphasised) - (1 - _EMPHASIS) * means[:, None]) * _WINDOW
-    return fourier_powers(padded)
-
-
-def log_mel_energies(spectra: Floats) -> Floats:
-    """Return (frame, band). The floor follows the level, unlike Kaldi's, so that quiet audio gives the same."""
-    energies = FFT_SIZE * (spectra @ _FILTERS)
+    energies = FFT_SIZE * (fourier_powers(padded) @ _FILTERS)
     return np.log(energies + (1e-7 * energies.mean() + 1e-30))
 
 

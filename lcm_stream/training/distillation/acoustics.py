@@ -13,7 +13,6 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.models.bottleneck.filterbank import HERTZ, power_spectra
 from lcm_stream.training import noises
-from lcm_stream.training.distillation.morphs import ENVELOPE_CEPSTRA
 from lcm_stream.training.scenes import DIRECT_SAMPLES, Sounds, at_speed, looped, pick, room_response, unit_level
 
 ROOM_SAMPLES = 48_000  # What goes through a room at once. Its reverberation wraps round to the start.
@@ -24,6 +23,7 @@ _OCTAVES = np.log2(HERTZ + 60)
 _KNOTS = np.linspace(_OCTAVES[0], _OCTAVES[-1], 10)
 _TILT = np.linspace(-0.5, 0.5, len(_KNOTS))
 _PITCH_FACTORS = (0.8, 0.86, 0.9, 0.93, 0.96, 1.04, 1.07, 1.1, 1.14, 1.19, 1.26, 1.35)
+_ENVELOPE_CEPSTRA = 30
 _AUDIBILITY = (0.05 + HERTZ**2 / (HERTZ**2 + 700.0**2)) / len(HERTZ)
 
 
@@ -122,7 +122,7 @@ def _pitch_shift(factor: float) -> Floats:
     """Return the matrix that stretches a log spectrum's fine structure along frequency, and keeps its envelope."""
     bins = np.arange(len(HERTZ))
     cepstra = np.fft.irfft(np.eye(len(bins)))
-    cepstra[:, ENVELOPE_CEPSTRA : 1 - ENVELOPE_CEPSTRA] = 0
+    cepstra[:, _ENVELOPE_CEPSTRA : 1 - _ENVELOPE_CEPSTRA] = 0
     envelope = np.fft.rfft(cepstra).real
     source = bins[-1] - np.abs(bins[-1] - bins / factor)
     stretch = np.maximum(1 - np.abs(bins[:, None] - source), 0)

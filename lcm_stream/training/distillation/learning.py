@@ -11,9 +11,8 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.models.bottleneck.architecture import ACTIVITY_HEAD, DIMENSIONS, HINDSIGHT_STEPS
 from lcm_stream.training.distillation.examples import Batch, Examples
 from lcm_stream.training.distillation.student import Student
-from lcm_stream.training.distillation.teachers import SPEEDS
+from lcm_stream.training.distillation.teachers import SPEEDS, TaughtSpeaker
 from lcm_stream.training.distillation.timbre import fit_timbre
-from lcm_stream.training.distillation.voices import Voices
 from lcm_stream.training.scenes import Sounds
 
 BATCH = 64
@@ -25,29 +24,21 @@ _SPEECH_PRIOR = 0.9  # The log odds of speech in the examples. The model that is
 _COSINE_WEIGHT, _SOFTMAX_WEIGHT, _SHORT_WEIGHT, _ACTIVITY_WEIGHT = 8.0, 0.5, 0.3, 5.0
 
 
-class TargetSpace:
-    """Where the student's i-vectors should lie: the teacher's embeddings, centred, on their principal axes."""
-
-    def __init__(self, embeddings: Floats) -> None:
-        vectors = embeddings / np.linalg.norm(embeddings, axis=1, keepdims=True)
-        self._centre = vectors.mean(axis=0)
-        vectors -= self._centre
-        self._axes = np.linalg.eigh(vectors.T @ vectors)[1][:, : -DIMENSIONS - 1 : -1]
-
-    def targets(self, embeddings: Floats) -> Tensor:
-        """Return unit vectors, (voice, DIMENSIONS)."""
-        vectors = embeddings / np.linalg.norm(embeddings, axis=1, keepdims=True)
-        return functional.normalize(torch.from_numpy((vectors - self._centre) @ self._axes), dim=1)
+def voice_targets(speakers: list[TaughtSpeaker]) -> Floats:
+    """Return a unit vector for each voice, (voice, DIMENSIONS): the teacher's, centred, on its principal axes."""
+    embeddings = np.concatenate([speaker.embeddings for speaker in speakers])
+    embeddings /= np.linalg.norm(embeddings, axis=1, keepdims=True)
+    embeddings -= embeddings.mean(axis=0)
+    targets = embeddings @ np.linalg.eigh(embeddings.T @ embeddings)[1][:, : -DIMENSIONS - 1 : -1]
+    return targets / np.linalg.norm(targets, axis=1, keepdims=True)
 
 
 class Learner:
-    def __init__(self, voices: Voices, sounds: Sounds, seed: int) -> None:
+    def __init__(self, speakers: list[TaughtSpeaker], sounds: Sounds, seed: int) -> None:
         torch.manual_seed(seed)
         self.student = Student()
-        self._examples = Examples(voices, sounds, np.random.default_rng(seed))
-        natural = np.concatenate([speaker.embeddings for speaker in voices.speakers])
-        self._space = TargetSpace(natural)
-        self._rivals = self._space.targets(natural)  # Each speaker at each of SPEEDS.
+        self._examples = Examples(speakers, sounds, np.random.default_rng(seed))
+        self._targets = torch.from_numpy(voice_targets(speakers))
         # Without the instructions for it, bfloat16 is emulated, and far slower than float32.
         self._in_bfloat16 = torch.cpu._is_avx512_bf16_supported()
         matrices = [p for p in self.student.parameters() if min(p.shape) >= 16 and p.ndim == 2]
@@ -98,7 +89,7 @@ class Learner:
         self.student.load({**arrays, name: biases}, torch.from_numpy(self._examples.batch(2 * BATCH).features))
 
     def _losses(self, batch: Batch) -> Tensor:
-        features, windows, speakers, _, activity = map(torch.from_numpy, batch)
+        features, windows, speakers, speeds, activity = map(torch.from_numpy, batch)
         with torch.autocast("cpu", enabled=self._in_bfloat16):
             ivectors, odds = self.student(features.bfloat16() if self._in_bfloat16 else features, windows)
         whole, short = functional.normalize(ivectors, dim=2, eps=1e-3).unbind(1)
@@ -106,11 +97,11 @@ class Learner:
         seconds = windows[:, 0].sum(dim=1)
         shares = (seconds - 0.2).clamp(0, 1) / len(speakers)
         own = speakers[:, None] * len(SPEEDS) + torch.arange(len(SPEEDS))  # (example, speed)
-        targets = self._space.targets(batch.embeddings)
+        targets = functional.normalize((speeds[:, :, None] * self._targets[own]).sum(dim=1), dim=1)
 
         # The same person at another speed is neither the same voice nor a fair rival.
         cosines = (whole * targets).sum(dim=1)
-        rivals = ((_SOFTMAX_SCALE * whole) @ self._rivals.T).scatter(1, own, -1e4).logsumexp(dim=1)
+        rivals = ((_SOFTMAX_SCALE * whole) @ self._targets.T).scatter(1, own, -1e4).logsumexp(dim=1)
         return torch.stack(
             [
                 (1 - cosines) @ shares,

@@ -3,18 +3,16 @@
 import hashlib
 from typing import Any
 
-import numpy as np
 import torch
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
-from lcm_stream.errors import warn
+from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.models.bottleneck.model import BottleneckModel, bottleneck_bytes, with_no_timbre
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.training.corpus import Corpus, SoundFolders
 from lcm_stream.training.distillation.learning import Learner
-from lcm_stream.training.distillation.teachers import TeacherJob, teach
-from lcm_stream.training.distillation.voices import Voices, teach_morphs
+from lcm_stream.training.distillation.teachers import TaughtSpeaker, TeacherJob, read_taught, teach
 from lcm_stream.training.pipeline import Workbench
 
 JOB_SPEAKERS = 40
@@ -36,10 +34,9 @@ def distil(
     for a later run, and the student as it was lately, to start from if this run is cut short.
     """
     Networks()  # If they are not installed, say so once and at once.
-    loaded, voices = sounds.load(), _taught_voices(corpus, bench, about["seed"])
-    speakers = voices.speakers
+    loaded, speakers = sounds.load(), _taught_speakers(corpus, bench)
     torch.set_num_threads(1)  # So that the result does not depend on the number of cores.
-    learner = Learner(voices, loaded, about["seed"])
+    learner = Learner(speakers, loaded, about["seed"])
     if start:
         learner.start_from(start.arrays)
 
@@ -54,7 +51,7 @@ def distil(
     return content(steps, learner.finished_arrays(min(_SESSIONS_A_SPEAKER * len(speakers), _MOST_SESSIONS)))
 
 
-def _taught_voices(corpus: Corpus, bench: Workbench, seed: int) -> Voices:
+def _taught_speakers(corpus: Corpus, bench: Workbench) -> list[TaughtSpeaker]:
     speakers, jobs = [[path.resolve() for path in paths] for paths in corpus.values()], []
     for first in range(0, len(speakers), JOB_SPEAKERS):
         some = speakers[first : first + JOB_SPEAKERS]
@@ -64,6 +61,7 @@ def _taught_voices(corpus: Corpus, bench: Workbench, seed: int) -> Voices:
     for complaints in bench.run("teachers", teach, jobs):
         for complaint in complaints:
             warn(complaint)
-    taught = [job.path for job in jobs]
-    list(bench.run("morphs", teach_morphs, taught))
-    return Voices(taught, np.random.default_rng([seed, 1]))
+    taught = [speaker for job in jobs for speaker in read_taught(job.path)]
+    if len(taught) < 2:
+        raise LcmStreamError(f"only {len(taught)} of the speakers have more than a second of speech; 2 are needed")
+    return taught

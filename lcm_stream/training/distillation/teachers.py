@@ -14,7 +14,7 @@ from lcm_stream.base.atomic import write_file
 from lcm_stream.base.clock import FRAME_SAMPLES, SAMPLE_RATE, to_frames
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.reading import read_mono
-from lcm_stream.models.neural.filterbank import log_mel_energies, power_spectra
+from lcm_stream.models.neural.filterbank import log_filterbanks
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.training.activity import active_frames
 from lcm_stream.training.scenes import at_speed, unit_level
@@ -84,9 +84,7 @@ def _teach_one(recordings: list[Floats], teachers: Networks) -> TaughtSpeaker | 
     for number, speed in enumerate(SPEEDS):
         count = min(len(chunks), _CHUNKS_AT_OTHERS if number else _CHUNKS_AT_OWN_SPEED)
         chosen = ((np.arange(count) + (number + 0.5) / len(SPEEDS)) * len(chunks) / count).astype(int)
-        embeddings.append(
-            np.mean([embed(power_spectra(at_speed(chunks[i].ravel(), speed)), teachers) for i in chosen], 0)
-        )
+        embeddings.append(np.mean([_embed(at_speed(chunks[index].ravel(), speed), teachers) for index in chosen], 0))
     integers = np.clip(samples * SAMPLE_SCALE, -32767, 32767).astype(np.int16)
     return TaughtSpeaker(integers, speech, np.array(embeddings, np.float32))
 
@@ -104,8 +102,7 @@ def _speech_frames(recording: Floats, teachers: Networks) -> Flags:
     return (np.concatenate(chances) > 0.5) & loud
 
 
-def embed(spectra: Floats, teachers: Networks) -> Floats:
-    """Return the teacher's unit vector for power spectra, (frame, bin)."""
-    features = log_mel_energies(spectra)
+def _embed(samples: Floats, teachers: Networks) -> Floats:
+    features = log_filterbanks(samples)
     embedding = teachers.embed(features - features.mean(axis=0))
     return embedding / (np.linalg.norm(embedding) + 1e-12)
