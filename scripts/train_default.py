@@ -37,8 +37,6 @@ def main(data: Path, work: Path, steps: int, start_file: str | None = None) -> N
     assert start is None or isinstance(start, BottleneckModel)
     # A run that goes on from another must not see the same examples again.
     about = ABOUT | {"seed": start.about["steps"] if start else 0, "held_out": held_out}
-    if start:  # The targets are the same, so its voices stay good.
-        about["voices_of"] = start.identity
     with open_workers(None, None, len(corpus)) as mapper, progress_bars() as progress:
         content = distil(corpus, sounds, Workbench(work, mapper, progress), steps, about, start)
     write_file(work / "default.npz", content)
