@@ -32,10 +32,10 @@ _SPEECH = {
     "shared_pause": Range(0, 1),
     "overlap_threshold": Range(0.3, 0.95),
 }
-# A lower kappa can suit one step from the true speakers, but in a stream two like voices then never draw apart.
+# A lower kappa or a higher heard_switch can suit one step from the true speakers, but they do worse in a stream.
 _ESTIMATION = {"kappa": Range(14, 22, log=True), "mean_turn": Range(3, 30, log=True)}
-_ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.2, 0.9)}
-_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.5, 1.6), "crowd": Range(1, 2.6)}
+_ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.15, 0.6)}
+_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.5, 1.6), "crowd": Range(1, 2.2)}
 _COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2)}
 # A PLP i-vector is never sure of much, so the odds against it must be lower too.
 _PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 2)}
