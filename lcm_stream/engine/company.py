@@ -7,16 +7,24 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.lcm.calibration import Calibration
 from lcm_stream.lcm.tuning import Tuning
 
-_SHARED_CHANNEL = 2.5  # The log odds against two people on one channel, since channels are there to keep them apart.
+_TELEPHONE_RATE = 8000
+_SHARED_LINE = 8.0  # In place of `shared_channel`. A telephone has one person, and it makes voices vary more.
 _AT_HOME = 2.0  # A voice belongs to a channel where it has said this many times as much.
 _NOBODY_NEW = 100.0  # Outweighs any LLR.
+
+
+def for_sample_rate(tuning: Tuning, sample_rate: int) -> Tuning:
+    """Return the tuning for audio at this rate, which tells whether its channels are a telephone call's."""
+    if sample_rate > _TELEPHONE_RATE:
+        return tuning
+    return tuning.with_constants({"counting": {"shared_channel": _SHARED_LINE}})
 
 
 def in_company(tuning: Tuning, others: Callable[[], Floats], is_second_expected: bool = False) -> Tuning:
     """Return the tuning for a channel beside others that have speakers. `others` gives their statistics."""
     counting = tuning.counting
     if not is_second_expected:  # This channel's second person is the third of the talk.
-        counting = replace(counting, newcomer=counting.newcomer + counting.crowd + _SHARED_CHANNEL, crowd=0.0)
+        counting = replace(counting, newcomer=counting.newcomer + counting.crowd + counting.shared_channel, crowd=0.0)
     return replace(tuning, counting=counting, calibration=_Accompanied(**vars(tuning.calibration), others=others))
 
 

@@ -56,6 +56,7 @@ class Counting:
     boundary_weight: float  # How much it counts whether a speaker's turns begin where a change is likely,
     turn_weight: float  # and how many of them are longer than a murmur.
     hindsight: float  # What is added with a whole recording in view.
+    shared_channel: float = 2.5  # What is added for a second person on one of several separate channels.
 
 
 @dataclass(frozen=True, kw_only=True)

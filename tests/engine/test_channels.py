@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ from lcm_stream.engine.offline.recording import HeardSignal
 from lcm_stream.lcm.background import BackgroundFilter
 from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.front_end import Observation
+from lcm_stream.training.scenes import at_speed
 from lcm_stream.wire.encoding import pack_event, unpack_event
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice
 from tests.support.channels import SECONDS, TURNS, call, channels_of, in_a_room, side, with_echo
@@ -62,6 +64,18 @@ def test_someone_much_quieter_than_the_other_on_their_channel_is_found():
     samples = in_turn((voice("awb"), [1, 0]), (voice("rms"), [0, 1]), (quiet, [0, 0.1]))
     for turns in (turns_of(run(samples)), diarize(samples)):
         assert sorted(channel for _, channel in channels_of(turns)) == [1, 2, 2]
+
+
+def test_a_telephone_line_needs_more_evidence_for_a_second_person_but_still_finds_one():
+    def labels(speed, rate):
+        second = at_speed(np.tile(voice("slt"), 2), speed)
+        samples = soxr.resample(in_turn((voice("awb"), [1, 0]), (voice("slt"), [0, 1]), (second, [0, 1])), RATE, 8000)
+        samples = soxr.resample(samples, 8000, rate)
+        return [len(speakers_in(turns)) for turns in (turns_of(run(samples, rate)), diarize(samples, rate))]
+
+    wide, narrow = (np.array([labels(speed, rate) for speed in (0.88, 0.85, 0.82, 0.7)]) for rate in (RATE, 8000))
+    assert (narrow.sum(axis=0) < wide.sum(axis=0)).all(), (wide, narrow)
+    assert narrow[-1].tolist() == [3, 3]
 
 
 def test_faint_segments_say_nothing_about_a_voice_unless_they_go_on():

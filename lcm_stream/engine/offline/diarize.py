@@ -13,6 +13,7 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.threads import one_blas_thread
+from lcm_stream.engine.company import for_sample_rate
 from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.baselines import Baseline
@@ -118,8 +119,9 @@ class OfflineSystem:
     def hear(self, chunks: Iterable[ArrayLike], sample_rate: int) -> Recording:
         cutter = BlockCutter(sample_rate)
         blocks = routed_blocks(chunks, cutter, self._settings.layout)
+        tuning = for_sample_rate(self.tuning, cutter.sample_rate)
         with one_blas_thread():
-            signals, meter = hear(blocks, self._front_end, self.tuning, self.model.width)
+            signals, meter = hear(blocks, self._front_end, tuning, self.model.width)
         return Recording(signals, round(cutter.seconds, 6), meter)
 
     def label(self, recording: Recording) -> Diarization:

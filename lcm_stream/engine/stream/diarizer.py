@@ -17,6 +17,7 @@ from lcm_stream.base.clock import BLOCK_SECONDS, BLOCKS_AT_ONCE, FRAMES_PER_SECO
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
 from lcm_stream.base.state import Stateful, pack_state, unpack_state
 from lcm_stream.base.threads import one_blas_thread
+from lcm_stream.engine.company import for_sample_rate
 from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.stream.front_ends import FrontEnds
 from lcm_stream.engine.stream.lanes import Due, Lanes
@@ -46,8 +47,8 @@ class Diarizer:
     ) -> None:
         self._settings = (settings or Settings()).require_streaming()
         known, self._model = load_voices(voices, model)
-        self._tuning = self._model.tuning_for(self._settings)
         self._cutter, self._meter, self._router = BlockCutter(sample_rate), LevelMeter(), Router(self._settings.layout)
+        self._tuning = for_sample_rate(self._model.tuning_for(self._settings), self._cutter.sample_rate)
         self._front_ends = FrontEnds(self._model, self._settings.detector)
         self._lanes = Lanes(self._tuning, self._settings, self._model.width)
         self._narrator = Narrator(stream, Names(known, self._model))
