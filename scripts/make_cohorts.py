@@ -25,7 +25,7 @@ from lcm_stream.training.scenes import Scene, unit_level
 COHORT_SIZE, COHORT_SECONDS, TRIAL_SECONDS = 200, 6, 15
 # The share of those pairs that the threshold lets through. CAM++ hears a shared noisy scene as likeness, which makes
 # them a far harder test for it than meetings are.
-FALSE_NAMES = {"default": 0.006, "neural": 0.04, "plp": 0.0075}
+FALSE_NAMES = {"default": 0.006, "neural": 0.06, "plp": 0.0075}
 _LONG_ENOUGH = 20_000  # Bytes of Opus.
 
 
