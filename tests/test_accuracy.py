@@ -40,8 +40,8 @@ def test_the_default_model_is_ahead_of_diart():
     """These guard against a loss. The shipped constants have seen the recordings, so the docs have other figures."""
     chosen = meetings("real") + meetings("varied")
     provisional, final, revised = tier_ders(chosen)
-    assert provisional < 0.97 * der_of(chosen, diart(1))
-    assert max(final, revised) < 0.97 * der_of(chosen, diart(5))
+    assert provisional < 0.95 * der_of(chosen, diart(1))
+    assert max(final, revised) < 0.95 * der_of(chosen, diart(5))
     pieces = ((m, [turn for final in of_type(events_of(m), "final") for turn in final.turns]) for m in chosen)
     outcomes = [confidence.outcomes(meeting.turns, turns, meeting.uem) for meeting, turns in pieces]
     assert confidence.calibration_error(np.concatenate(outcomes)) < 0.06
@@ -49,8 +49,8 @@ def test_the_default_model_is_ahead_of_diart():
 
 def test_the_neural_model_is_well_ahead_of_diart(neural):
     provisional, final, _ = tier_ders(meetings("varied"), neural)
-    assert provisional < 0.75 * der_of(meetings("varied"), diart(1))
-    assert final < 0.7 * der_of(meetings("varied"), diart(5))
+    assert provisional < 0.7 * der_of(meetings("varied"), diart(1))
+    assert final < 0.65 * der_of(meetings("varied"), diart(5))
 
 
 def test_simulated_meetings():
@@ -59,7 +59,7 @@ def test_simulated_meetings():
 
 
 def test_most_of_a_panel_of_eleven_is_found_by_the_neural_model(neural):
-    assert len(speakers_in(turns_of(run(simulated("panel11").samples(), model=neural)))) in (9, 10, 11)
+    assert len(speakers_in(turns_of(run(simulated("panel11").samples(), model=neural)))) in (10, 11)
 
 
 @pytest.mark.parametrize("kind", ["noise", "music", "moves"])
