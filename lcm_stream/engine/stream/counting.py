@@ -17,7 +17,7 @@ _NEWCOMER_SEGMENTS = (4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker
 _BIRTH_SECONDS, _CONFIRMATION_SECONDS = 0.75, 1.5  # Of the newcomer's speech.
 # A candidate, and a confirmed speaker, are merged only when their LLR is this far below what let them in.
 _CANDIDATE_HYSTERESIS, _CONFIRMED_HYSTERESIS = 0.5, 2.5
-_SPLIT_EASE = 2.5  # A split is tried on this much less, since the LCM's step then draws its two parts apart.
+_SPLIT_TURN_ODDS = 2.1  # A split is proposed on the voices alone, so their turns are taken to add these log odds.
 _KNOWN_COUNT_EASE = 2.0  # While people who are known to be there are still missing, this much less will do.
 
 
@@ -55,7 +55,7 @@ class SpeakerCounter:
             return False
         speakers, statistics, calibration = self._speakers, self._context.statistics[start:], self._tuning.calibration
         llr, leaving = propose_split(statistics, speakers.q[start:, column], calibration)
-        if llr < self._needed() - _SPLIT_EASE:
+        if llr < self._needed() - self._counting.turn_weight * _SPLIT_TURN_ODDS:
             return False
         # The label stays with the part that is more like all that has carried it so far.
         staying = speakers.q[start:, column] - leaving
