@@ -17,6 +17,7 @@ _NEWCOMER_SEGMENTS = (4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker
 _BIRTH_SECONDS, _CONFIRMATION_SECONDS = 0.75, 1.5  # Of the newcomer's speech.
 # A candidate, and a confirmed speaker, are merged only when their LLR is this far below what let them in.
 _CANDIDATE_HYSTERESIS, _CONFIRMED_HYSTERESIS = 0.5, 2.5
+_HINDSIGHT_HYSTERESIS = 0.5  # A label that users have seen is not taken back on a close call.
 _SPLIT_TURN_ODDS = 2.1  # A split is proposed on the voices alone, so their turns are taken to add these log odds.
 _KNOWN_COUNT_EASE = 2.0  # While people who are known to be there are still missing, this much less will do.
 
@@ -94,7 +95,7 @@ class SpeakerCounter:
         if len(self._speakers) <= self._settings.speaker_floor:
             return False
         pairs = self._pairs()
-        if pairs.min() >= self._needed(but=1) + self._counting.hindsight:
+        if pairs.min() >= self._needed(but=1) + self._counting.hindsight - _HINDSIGHT_HYSTERESIS:
             return False
         self._merge(*divmod(int(pairs.argmin()), len(pairs)))
         return True
