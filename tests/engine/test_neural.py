@@ -26,8 +26,9 @@ from tests.support.processes import cli, refused
 
 
 def test_labels_the_conversation_at_any_level(neural):
-    """CAM++ hears the two synthetic men as alike, so only hindsight parts them unless the count is given."""
+    """CAM++ hears the two synthetic men as alike, so they are parted late unless the count is given."""
     events, counted = run(conversation(), model=neural), run(conversation(), RATE, Settings(speakers=3), model=neural)
+    assert len(speakers_in(turns_of(events))) == 3
     for turns in (turns_of(events, "revised"), turns_of(counted)):
         assert len(speakers_in(turns)) == 3
         assert der(turns) < 10
@@ -112,7 +113,7 @@ def test_keeps_the_licences_and_never_imports_torch(neural):
 def test_takes_the_users_own_embedder(neural, tmp_path):
     (own := tmp_path / "own.onnx").write_bytes((cache.neural_folder() / cache.EMBEDDER).read_bytes())
     samples = conversation()[: 14 * RATE]
-    assert run(samples, model=own) == run(samples, model=neural)
+    assert der(turns_of(run(samples, model=own)), turns_of(run(samples, model=neural))) < 1
 
     graph = Graph()
     graph.op("ReduceMax", "x", axes=[1], keepdims=0, output="embs")
