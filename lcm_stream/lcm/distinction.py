@@ -11,7 +11,7 @@ from lcm_stream.lcm.tuning import Counting, Tuning
 LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neither for two people nor against.
 _SHORT_TALK, _LONG_TALK = 30.0, 300.0  # Between these seconds of speech, newcomers grow rarer.
-# Most talk is between two. But where there are so many already, there are as likely to be more.
+# Most talk is between two, so `crowd` weighs against a third. With so many known it is nothing, and then its lowest.
 _MEETING, _LARGE_MEETING = 4, 6
 _MURMUR, _LONG_TURN = 0.5, 4.0  # Of a turn, only the seconds of speech between these count.
 _EVEN_TURNS, _AMPLE_TURNS = 1.5, 20.0  # Sums of such seconds.

@@ -121,10 +121,7 @@ class SpeakerCounter:
         return len(self._speakers) + len(self._speakers.merges) >= self._settings.speaker_ceiling
 
     def _make_room(self, llr: float) -> bool:
-        """Return whether there is room for a newcomer, after merging two speakers if need be.
-
-        At the ceiling, let a newcomer in only if two speakers are closer to each other than it is to any.
-        """
+        """Return whether a newcomer has room. At the ceiling, two speakers merge if they are closer than its `llr`."""
         if not self._is_full():
             return True
         pairs = self._pairs()

@@ -76,7 +76,8 @@ class NeuralFrontEnd(FrontEnd):
 
     def _embeddings(self, changes: Floats) -> Floats:
         """Return those of the last segments. One that has none carries on the last, if its speaker is the same."""
-        vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings(rows := len(changes))])
+        rows = len(changes)
+        vectors = np.concatenate([[self._earlier_embedding], self._listener.embeddings(rows)])
         staying = (1 - changes) * (self._listener.votes[-rows * SEGMENT_FRAMES :: SEGMENT_FRAMES, 2] > 0)
         embedded = (np.vecdot(vectors[1:], vectors[1:]) > 0).tolist()
         sources, strengths = [0], [0.0]

@@ -8,12 +8,12 @@ from lcm_stream.base.state import Stateful
 from lcm_stream.lcm.front_end import FURTHEST_REACH
 from lcm_stream.models.neural.listener import Reach
 
-# Doubt adds up to 1, at which the networks are run. These are what a whole block adds to it:
+# Doubt adds up to 1, at which the networks are run at first. These are what a whole block adds to it:
 _SPEECH_DOUBT, _ACTIVITY_DOUBT = 0.2, 0.5  # of speech; of overlap, or of what may or may not be speech;
 _CHANGE_DOUBT, _SAME_VOICE = 5.0, 0.65  # and for each unit that its cosine with the last voice falls below this.
 _DOUBT_IN_A_PAUSE = 0.6  # Less will do when a turn may have ended.
-# After so many seconds of speech, the i-vectors know most of the speakers, and this much more doubt is borne.
-_FAMILIAR, _LATER_DOUBT = 60.0, 2.5
+# After so many seconds of speech, the i-vectors know most of the speakers, and a run takes this much doubt.
+_WARM_UP, _LATER_DOUBT = 60.0, 2.5
 _LEAST_DOUBT = 0.05
 _LONGEST_WAIT = 7  # Blocks. The window must still cover them all, and their labels not yet be final.
 _VOICE_SEGMENTS = to_segments(2)
@@ -32,7 +32,7 @@ class StreamPace(Stateful):
         self._voice: Floats = np.zeros(width - 1, np.float32)  # The i-vector of whoever spoke at the last run.
 
     def is_due(self, rows: Floats, activity: Floats, is_last: bool) -> bool:
-        """Take the window's i-vector statistics, and its chances of speech and of overlap, (frame, 2)."""
+        """Return whether to run, from the window's i-vector rows and its chances of speech and overlap, (frame, 2)."""
         newest = np.add.reduce(rows[-BLOCK_SEGMENTS - 1 :, :-1])
         cosine = float(newest @ self._voice) / float((newest @ newest) * (self._voice @ self._voice) + 1e-18) ** 0.5
         seconds = sum(rows[-BLOCK_SEGMENTS:, -1].tolist())
@@ -40,8 +40,9 @@ class StreamPace(Stateful):
         speech, overlap = activity[_JUDGED_WITH_HINDSIGHT].T
         self._doubt += _ACTIVITY_DOUBT * float(np.add.reduce(4 * speech * (1 - speech) + overlap)) / BLOCK_FRAMES
         self._waited += self._doubt > _LEAST_DOUBT
-        self._spoken = min(self._spoken + seconds, _FAMILIAR)
-        tolerated = (1 if seconds > 0.05 else _DOUBT_IN_A_PAUSE) * _LATER_DOUBT ** (self._spoken / _FAMILIAR) ** 2
+        self._spoken = min(self._spoken + seconds, _WARM_UP)
+        warmth = (self._spoken / _WARM_UP) ** 2
+        tolerated = (1 if seconds > 0.05 else _DOUBT_IN_A_PAUSE) * _LATER_DOUBT**warmth
         if self._waited < _LONGEST_WAIT and self._doubt < tolerated:
             return False
         self._voice = 0.05 * self._voice + np.add.reduce(rows[-_VOICE_SEGMENTS:, :-1])
