@@ -48,7 +48,7 @@ class LayoutJudge(Stateful):
         return "array" if votes["array"] > votes["mix"] else "mix"
 
     @property
-    def is_sure(self) -> bool:
+    def is_decided(self) -> bool:
         """Whether most of a good many votes are for `separate`, or for `array`."""
         votes = self._votes
         return max(votes["separate"], votes["array"]) > _FULL_PROOF + _LANDSLIDE * sum(votes.values())

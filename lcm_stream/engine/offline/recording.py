@@ -118,7 +118,7 @@ def routed_blocks(chunks: Iterable[ArrayLike], cutter: BlockCutter, layout: str)
     comparer, judge = Comparer(len(first)), LayoutJudge(len(first))
     with _temporary_errors(), SpooledTemporaryFile(_SPOOLED_IN_MEMORY) as spool:
         for number, block in enumerate(blocks):
-            is_polled = number % _POLL_PERIOD < _POLLED or not judge.is_sure
+            is_polled = number % _POLL_PERIOD < _POLLED or not judge.is_decided
             if is_polled and not (is_mono(block) and judge.push_mono(block)):
                 judge.push(block, comparer.push(block))
             write_block(spool, block)
