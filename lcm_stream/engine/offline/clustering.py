@@ -34,11 +34,11 @@ class Clustering:
             q = starts.soft_prior(labels, self.context.segments().windows)
         q = self._converged(q)
         while q.shape[1] > fewest and (fewer := self._with_closest_merged(q)) is not None:
-            q = self._converged(fewer, _ROUNDS_AFTER_A_MERGE)
+            q = self.lcm.run(self.segments, fewer, _ROUNDS_AFTER_A_MERGE)
         return self._with_at_least(fewest, q)
 
-    def _converged(self, q: Floats, most_rounds: int = _MOST_ROUNDS) -> Floats:
-        for done in range(0, most_rounds, 2):
+    def _converged(self, q: Floats) -> Floats:
+        for done in range(0, _MOST_ROUNDS, 2):
             q, before = self.lcm.run(self.segments, q, 2), q
             if done >= 4 and np.abs(q - before).sum(axis=1).mean() < _CONVERGED:
                 break
