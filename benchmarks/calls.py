@@ -14,6 +14,7 @@ from lcm_stream import Turn
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.lcm.bursts import runs
 from lcm_stream.training.noises import hiss
 from lcm_stream.training.scenes import unit_level
 
@@ -57,9 +58,9 @@ def parted(meeting: Meeting, leakage: float | None, is_telephone: bool = False) 
         speaks[people.index(turn.speaker), round(turn.start * SAMPLE_RATE) : round(turn.end * SAMPLE_RATE)] = True
     alone = speaks & ~speaks[::-1]
     turns = [
-        Turn(start, end, who)
+        Turn(start / SAMPLE_RATE, end / SAMPLE_RATE, who)
         for who, flags in zip(people, alone, strict=True)
-        for start, end in (np.flatnonzero(np.diff(flags, prepend=False, append=False)) / SAMPLE_RATE).reshape(-1, 2)
+        for start, end in runs(flags)
     ]
     tracks = _LEVEL * unit_level(samples) * ndimage.uniform_filter1d(alone.astype(np.float32), _FADE)
     return _call(tracks, turns, np.random.default_rng(list(meeting.name.encode())), leakage, is_telephone)
