@@ -1,5 +1,6 @@
 """The real networks, and how they are set up."""
 
+import copy
 import io
 import os
 import pickle
@@ -113,7 +114,9 @@ def test_keeps_the_licences_and_never_imports_torch(neural):
 def test_takes_the_users_own_embedder(neural, tmp_path):
     (own := tmp_path / "own.onnx").write_bytes((cache.neural_folder() / cache.EMBEDDER).read_bytes())
     samples = conversation()[: 14 * RATE]
-    assert der(turns_of(run(samples, model=own)), turns_of(run(samples, model=neural))) < 1
+    without_cohort = copy.copy(load_model(neural))  # Only CAM++ itself has one, and so a shared direction.
+    without_cohort.tuning = without_cohort.tuning.with_constants({"calibration": {"common": None}})
+    assert run(samples, model=own) == run(samples, model=without_cohort)
 
     graph = Graph()
     graph.op("ReduceMax", "x", axes=[1], keepdims=0, output="embs")
