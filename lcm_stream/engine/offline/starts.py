@@ -34,7 +34,7 @@ def hard_prior(labels: Integers) -> Floats:
 def soft_prior(labels: Integers, windows: Floats) -> Floats:
     """Return the first Q, (segment, speaker).
 
-    From 1 at a cluster's centre to 0.5 at its farthest segment. A cluster of one is all centre.
+    It falls from 1 at a cluster's centre to 0.5 at its farthest segment. A cluster of one is all centre.
     """
     vectors, spoken = mean_vectors(windows), windows[:, -1] > 0
     centres = mean_vectors(summed(np.column_stack([vectors, spoken]), labels))

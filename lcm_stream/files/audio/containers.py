@@ -51,7 +51,7 @@ def container_source(
 
 
 def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
-    """Run the work in a thread.
+    """Yield the chunks, each of them decoded in another thread.
 
     FFmpeg calls back into Python to read, and Ctrl-C in there would pass for the end of the file.
 

@@ -8,10 +8,7 @@ _NEGLIGIBLE = -20.0  # Log posteriors are held above this, since denormal number
 
 
 def moments(features: Floats) -> Floats:
-    """Return each frame's (x squared, x, 1).
-
-    A log density is linear in (x squared, x, 1), so a batch of frames takes one matrix product.
-    """
+    """Return each frame's (x squared, x, 1). A log density is linear in those, so a batch takes one matrix product."""
     width = features.shape[1]
     powers = np.empty((len(features), 2 * width + 1), np.float32)
     np.multiply(features, features, out=powers[:, :width])
