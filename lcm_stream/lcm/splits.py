@@ -1,13 +1,15 @@
 """Looks for two people in what has been taken for one."""
 
+import math
+
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.lcm.calibration import Calibration
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.windows import data_window
 
-_WINDOW = 2.0  # Seconds: long enough that voices, not sounds, make the main direction.
+# Adding copies at these lags gives a data window of 2 s: long enough that voices, not sounds, make the main direction.
+_LAGS = (1, 2, 4, 1)
 
 
 def propose_split(
@@ -16,25 +18,36 @@ def propose_split(
     """Return the LLR for parting a speaker, whose column of Q is `share`, and the share that would leave."""
     leaving = np.zeros_like(share)
     own = np.flatnonzero(share > 0.3)
-    weights = share[own] * statistics[own, -1]
-    if weights.sum() < 2 * least_seconds:
+    rows = statistics.take(own, axis=0)
+    rows *= share[own, None]
+    weights = rows[:, -1].copy()
+    if np.add.reduce(weights) < 2 * least_seconds:
         return -np.inf, leaving
-    rows = statistics[own] * share[own, None]
-    vectors = mean_vectors(data_window(rows, _WINDOW))
-    total = rows.sum(axis=0)
-    vectors -= mean_vectors(total)
+    total = np.ones_like(weights) @ rows
+    vectors, centre = mean_vectors(_windows(rows)), mean_vectors(total)
+    vectors -= centre
 
     direction = vectors[(weights * np.vecdot(vectors, vectors)).argmax()]
     for _ in range(4):  # Power iteration, towards the first principal axis.
         direction = (weights * (vectors @ direction)) @ vectors
-        direction /= np.linalg.norm(direction) + 1e-12
-    side = vectors @ direction > 0
-    for _ in range(3):  # Two-means.
-        parts = np.stack([side @ rows, ~side @ rows])
-        a, b = mean_vectors(parts) - mean_vectors(total)
-        side = vectors @ (a - b) > (a @ a - b @ b) / 2
+        direction /= math.sqrt(direction @ direction) + 1e-12
+    side = (vectors @ direction > 0).astype(np.float32)
     part = side @ rows
+    for _ in range(3):  # Two-means.
+        a, b = mean_vectors(part) - centre, mean_vectors(total - part) - centre
+        side = (vectors @ (a - b) > (a @ a - b @ b) / 2).astype(np.float32)
+        part = side @ rows
     if min(part[-1], total[-1] - part[-1]) < least_seconds:
         return -np.inf, leaving
     leaving[own] = share[own] * side
     return float(calibration.llr(part, total - part)), leaving
+
+
+def _windows(rows: Floats) -> Floats:
+    """Return twice what `data_window` would, in a quarter of its passes over the rows."""
+    reach = sum(_LAGS) // 2
+    sums = np.zeros((len(rows) + 2 * reach, rows.shape[1]), rows.dtype)
+    sums[reach:-reach] = rows
+    for lag in _LAGS:
+        sums = sums[lag:] + sums[:-lag]
+    return sums

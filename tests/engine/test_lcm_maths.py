@@ -15,7 +15,7 @@ from lcm_stream.lcm.distinction import _mean_boundary_odds, _turn_odds, needed_l
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.loop import Lcm, Segments
 from lcm_stream.lcm.plda import BETWEEN, WITHIN, plda_scores
-from lcm_stream.lcm.splits import propose_split
+from lcm_stream.lcm.splits import _windows, propose_split
 from lcm_stream.lcm.svm import RIDGE, train_svms
 from lcm_stream.lcm.tuning import Counting
 from lcm_stream.lcm.windows import data_window, score_window
@@ -64,6 +64,7 @@ def test_windows_are_the_papers_sums(rng, count, reach):
     rows = rng.random((count, 3), np.float32)
     near = [range(max(0, m - reach), min(count, m + reach + 1)) for m in range(count)]
     assert np.allclose(data_window(rows, (2 * reach + 1) / 4), [sum(rows[j] for j in js) for js in near])
+    assert np.allclose(_windows(rows), 2 * data_window(rows, 2.0))
     poisson = [sum(np.exp(-0.2 * abs(j - m)) * rows[j] for j in js) for m, js in enumerate(near)]
     assert np.allclose(score_window(rows, reach / 4, change_rate=0.8), poisson)
 
