@@ -27,20 +27,22 @@ def forward_backward(emissions: Floats, switch: Floats, before: Floats) -> Float
         staying, leaving = _transition_parts(speakers)
         forward, backward = _recursions((staying + jump[:, None, None] * leaving) * emissions[:, None], before)
         posteriors = forward[1:] * backward[1:]
-    return posteriors / posteriors.dot(np.ones(speakers))[:, None]
+    return posteriors / np.add.reduce(posteriors, axis=1, keepdims=True)
 
 
 def _recursions(steps: Floats, before: Floats) -> tuple[Floats, Floats]:
     """Return alpha and beta before each step and after the last, up to scales. `steps` is (step, from, to)."""
-    matrices, ones = list(steps), np.ones(len(before))
-    alpha, beta = before, ones
-    forward, backward = [alpha], [beta]
-    for start in range(0, len(steps), _STRETCH):
-        alpha, beta = alpha / alpha.dot(ones), beta / beta.dot(ones)
-        forward += [alpha := alpha.dot(step) for step in matrices[start : start + _STRETCH]]
-        backward += [beta := step.dot(beta) for step in matrices[-1 - start : -1 - start - _STRETCH : -1]]
-    alphas, betas = np.concatenate(forward + backward[::-1]).reshape(2, -1, len(ones))
-    return alphas, betas
+    # As two halves of one vector, the recursions share each call of NumPy.
+    count, size, _ = steps.shape
+    both = np.zeros((count, 2 * size, 2 * size))
+    both[:, :size, :size], both[:, size:, size:] = steps, steps[::-1].transpose(0, 2, 1)
+    states = np.ones((count + 1, 2 * size))
+    states[0, :size] = before
+    for start in range(0, count, _STRETCH):
+        state = states[start] / states[start].dot(_sums_of_halves(size))
+        for step, following in zip(both[start : start + _STRETCH], states[start + 1 :], strict=False):
+            state = state.dot(step, following)
+    return states[:, :size], states[::-1, size:]
 
 
 def _by_stretches(emissions: Floats, jump: Floats, before: Floats) -> Floats:
@@ -68,6 +70,11 @@ def _by_stretches(emissions: Floats, jump: Floats, before: Floats) -> Floats:
         posteriors[segment] *= beta
         beta = moved(beta * emissions[segment], segment)
     return posteriors.transpose(2, 0, 1).reshape(-1, speakers)[:count]
+
+
+@cache
+def _sums_of_halves(size: int) -> Floats:
+    return np.kron(np.eye(2), np.ones((size, size)))
 
 
 @cache
