@@ -1,5 +1,6 @@
 """From chances of speech to stretches of it."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lcm_stream.base.arrays import Flags, Floats
 
 Run = tuple[int, int]  # The first frame, and the one after the last.
+_TRUE_BYTES = re.compile(b"\x01+")
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,10 @@ class SpeechRules:
 
 
 def runs(flags: Flags) -> list[Run]:
-    padded = np.zeros(len(flags) + 2, bool)
-    padded[1:-1] = flags
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    # On the few seconds that a stream decodes, one search of the bytes is much cheaper than five calls of NumPy.
+    return [found.span() for found in _TRUE_BYTES.finditer(np.asarray(flags, bool).tobytes())]
 
 
 def bursts(chances: Floats, rules: SpeechRules) -> list[Run]:
-    certainty = np.add.accumulate(np.square(chances * chances))
-    least = 100 * rules.least_speech
-    return [(a, b) for a, b in runs(chances > rules.threshold) if certainty[b - 1] - certainty[a] >= least]
+    squares, least = chances * chances, 100 * rules.least_speech
+    return [(a, b) for a, b in runs(chances > rules.threshold) if (part := squares[a + 1 : b]).dot(part) >= least]

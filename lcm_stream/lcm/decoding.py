@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
 from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.overlap import second_pieces
+from lcm_stream.lcm.overlap import overlaps_after, second_pieces
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.lcm.turns import Piece, speaker_pieces
 
@@ -37,8 +37,8 @@ class TurnDecoder:
         self._seconds: list[float] = speakers[:, -1].tolist()
         self._first = speaker_pieces(self._q, context.speech(row), tuning.speech, ongoing)
         self._second: list[Piece] = []
-        if (overlapped := context.overlap(row) > tuning.speech.overlap_threshold).any():
-            self._second = second_pieces(self._first, overlapped, context.heard(row), self._q, speakers)
+        if overlaps := overlaps_after(since - self._origin, context.overlap(row), tuning.speech.overlap_threshold):
+            self._second = second_pieces(self._first, overlaps, context.heard(row), self._q, speakers)
 
     def between(self, start: int, end: int) -> list[FrameTurn]:
         turns = []
