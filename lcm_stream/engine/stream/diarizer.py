@@ -1,9 +1,8 @@
 """The streaming engine's public face."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -150,10 +149,9 @@ class Diarizer:
             raise outcome
         return outcome
 
-    def _route(self, block: Floats) -> tuple[Routed, list[tuple[FrontEnd, Floats]]]:
-        """Return a block's signals, and each with its front end. They depend on the audio alone, never on labels."""
-        routed = self._router.push(block)
-        return routed, self._front_ends.feeds(routed)
+    def _route(self, blocks: list[Floats]) -> list[tuple[Routed, list[tuple[FrontEnd, Floats]]]]:
+        """Return each block's signals, and each of those with its front end. They never depend on labels."""
+        return [(routed, self._front_ends.feeds(routed)) for routed in map(self._router.push, blocks)]
 
     def _step(self, routed: Routed, observations: list[Observation], is_last: bool) -> list[Event]:
         lanes, events = self._lanes, []
@@ -228,32 +226,29 @@ def push_together(work: Sequence[tuple[Diarizer, Cut]]) -> list[list[Event] | Ex
     events: list[list[Event]] = [[] for _ in work]
     faults: dict[int, Exception] = {}
 
-    @contextmanager
-    def apart(index: int) -> Iterator[None]:
-        try:
-            yield
-        except Exception as fault:
-            faults[index] = fault
+    def apart(index: int, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Return what the action does, or nothing if this stream has failed."""
+        if index not in faults:
+            try:
+                return action(*arguments)
+            except Exception as fault:
+                faults[index] = fault
+        return []
 
     for index, (diarizer, cut) in enumerate(work):
-        with apart(index):
-            diarizer._require_running()
-            diarizer._cutter.follow(cut)
+        apart(index, diarizer._require_running)
+        apart(index, diarizer._cutter.follow, cut)
     with one_blas_thread():
         for start in range(0, max((len(cut.blocks) for _, cut in work), default=0), BLOCKS_AT_ONCE):
-            routes = {}
-            for index, (diarizer, cut) in enumerate(work):
-                if index not in faults:
-                    with apart(index):
-                        routes[index] = [diarizer._route(block) for block in cut.blocks[start : start + BLOCKS_AT_ONCE]]
-            found = iter(observe([pair for blocks in routes.values() for _, feeds in blocks for pair in feeds]))
-            for index, blocks in routes.items():
-                (diarizer, cut), observed = work[index], [[next(found) for _ in feeds] for _, feeds in blocks]
-                with apart(index):
-                    for (routed, _), observations in zip(blocks, observed, strict=True):
-                        events[index] += diarizer._step(routed, observations, cut.is_last)
+            routes = [
+                apart(index, diarizer._route, cut.blocks[start : start + BLOCKS_AT_ONCE])
+                for index, (diarizer, cut) in enumerate(work)
+            ]
+            found = iter(observe([pair for blocks in routes for _, feeds in blocks for pair in feeds]))
+            for index, ((diarizer, cut), blocks) in enumerate(zip(work, routes, strict=True)):
+                for routed, feeds in blocks:
+                    events[index] += apart(index, diarizer._step, routed, [next(found) for _ in feeds], cut.is_last)
         for index, (diarizer, cut) in enumerate(work):
-            if cut.is_last and index not in faults:
-                with apart(index):
-                    events[index] += diarizer._end()
+            if cut.is_last:
+                events[index] += apart(index, diarizer._end)
     return [faults.get(index, told) for index, told in enumerate(events)]
