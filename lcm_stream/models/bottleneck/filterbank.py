@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, fourier_powers, mel_filters
+from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, fourier_powers, frames_of, mel_filters
 
 HOP = 400
 OVERHANG = FFT_SIZE - HOP
@@ -21,10 +21,7 @@ _FILTERS = mel_filters(BANDS) * (0.02 + HERTZ**2 / (HERTZ**2 + 1500.0**2))[:, No
 
 def power_spectra(samples: Floats, hop: int = HOP) -> Floats:
     """Return (..., spectrum, BINS), with one spectrum for every `hop` samples."""
-    samples = np.ascontiguousarray(samples, np.float32)
-    shape = (*samples.shape[:-1], (samples.shape[-1] - FFT_SIZE) // hop + 1, FFT_SIZE)
-    frames = np.ndarray(shape, np.float32, samples, 0, (*samples.strides[:-1], 4 * hop, 4))
-    return fourier_powers(frames * _WINDOW)
+    return fourier_powers(frames_of(samples, FFT_SIZE, hop) * _WINDOW)
 
 
 def mel_energies(spectra: Floats) -> Floats:

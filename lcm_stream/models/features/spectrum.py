@@ -16,11 +16,27 @@ _AVERAGE = np.full(WINDOW_SAMPLES, 1 / WINDOW_SAMPLES, np.float32)
 
 def power_spectra(samples: Floats, stride: int) -> Floats:
     """One row for every `stride` frames that follow the first OVERHANG samples. A DC offset has no effect."""
-    samples, hop = np.ascontiguousarray(samples, np.float32), stride * FRAME_SAMPLES
-    count = (len(samples) - OVERHANG) // hop
-    frames = np.ndarray((count, WINDOW_SAMPLES), np.float32, samples, 4 * (hop - FRAME_SAMPLES), (4 * hop, 4))
-    padded = np.zeros((count, FFT_SIZE), np.float32)
-    padded[:, :WINDOW_SAMPLES] = (frames - np.vecdot(frames, _AVERAGE)[:, None]) * _WINDOW
+    hop = stride * FRAME_SAMPLES
+    frames = frames_of(samples[hop - FRAME_SAMPLES :], WINDOW_SAMPLES, hop)
+    return windowed_powers(frames - means_of(frames), _WINDOW)
+
+
+def frames_of(samples: Floats, length: int, hop: int) -> Floats:
+    """Return all the whole frames, (..., frame, sample), as a view. NumPy's `sliding_window_view` is much slower."""
+    samples = np.ascontiguousarray(samples, np.float32)
+    shape = (*samples.shape[:-1], max(0, (samples.shape[-1] - length) // hop + 1), length)
+    return np.ndarray(shape, np.float32, samples, 0, (*samples.strides[:-1], 4 * hop, 4))
+
+
+def means_of(frames: Floats) -> Floats:
+    """Return (frame, 1) for frames of WINDOW_SAMPLES."""
+    return np.vecdot(frames, _AVERAGE)[:, None]
+
+
+def windowed_powers(frames: Floats, window: Floats) -> Floats:
+    """Return (frame, BINS) for frames of WINDOW_SAMPLES."""
+    padded = np.zeros((len(frames), FFT_SIZE), np.float32)
+    np.multiply(frames, window, padded[:, :WINDOW_SAMPLES])
     return fourier_powers(padded)
 
 

@@ -124,7 +124,7 @@ class Listener(Stateful):
 
     def _embedding(self, frames: Integers) -> Floats:
         samples = self._samples[frames[0] * FRAME_SAMPLES : frames[-1] * FRAME_SAMPLES + WINDOW_SAMPLES]
-        features = log_filterbanks(samples / self._level)[frames - frames[0]]
+        features = log_filterbanks(samples / self._level, frames - frames[0])
         embedding = self._embed(features - features.mean(axis=0))
         return embedding / (np.linalg.norm(embedding) + 1e-12)
 
