@@ -42,6 +42,29 @@ class FrontEnd(Stateful, ABC):
         return [front_end.push(block) for front_end, block in work]
 
 
+class WrappingFrontEnd(FrontEnd):
+    """Adds to what an inner front end observes. The inner ones still take many blocks together."""
+
+    @property
+    @abstractmethod
+    def inner(self) -> FrontEnd: ...
+
+    @abstractmethod
+    def extend(self, block: Floats, observation: Observation, is_last: bool) -> Observation:
+        """Return a block's observation, given the inner one."""
+
+    def push(self, block: Floats) -> Observation:
+        return self.extend(block, self.inner.push(block), is_last=False)
+
+    def push_last(self, block: Floats) -> Observation:
+        return self.extend(block, self.inner.push_last(block), is_last=True)
+
+    @classmethod
+    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
+        found = observe([(front_end.inner, block) for front_end, block in work])
+        return [each.extend(block, inner, is_last=False) for (each, block), inner in zip(work, found, strict=True)]
+
+
 def observe(work: Sequence[tuple[FrontEnd, Floats]]) -> list[Observation]:
     """Return each block's observation. The blocks may be of several streams, and each stream's come in order."""
     kinds = dict.fromkeys(type(front_end) for front_end, _ in work)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.front_end import FrontEnd, Observation
+from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.lcm.model import Model
 
 # The PLP i-vectors are summed into the speakers along with the rest, but are too faint to move any score.
@@ -24,15 +24,18 @@ class WithEarlierVoices(Model):
         return _BothFrontEnds(self._model.front_end(detector), self._earlier.front_end(detector), self._earlier.width)
 
 
-class _BothFrontEnds(FrontEnd):
+class _BothFrontEnds(WrappingFrontEnd):
     STATE = ("_main", "_earlier", "_rows")
 
     def __init__(self, main: FrontEnd, earlier: FrontEnd, width: int) -> None:
         self._main, self._earlier = main, earlier
         self._rows: Floats = np.zeros((1, width), np.float32)
 
-    def push(self, block: Floats) -> Observation:
-        observation = self._main.push(block)
+    @property
+    def inner(self) -> FrontEnd:
+        return self._main
+
+    def extend(self, block: Floats, observation: Observation, is_last: bool) -> Observation:
         own = observation.statistics
         self._rows = np.concatenate([self._rows, self._earlier.push(block).statistics])[-len(own) :]
         ivectors = self._rows[:, :-1] * (_FAINT * own[:, -1:] / np.maximum(self._rows[:, -1:], 0.1))

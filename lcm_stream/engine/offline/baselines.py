@@ -1,8 +1,6 @@
 """The front end for the methods `vb` and `bic`, which work on PLP features whatever the model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -10,7 +8,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.engine.offline.bic import gaussian_statistics
 from lcm_stream.engine.offline.vb import EigenvoiceScorer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
+from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.lcm.model import Model
 from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.bottleneck.model import BottleneckModel
@@ -40,20 +38,16 @@ class Baseline:
         return _Joined(self._plp.front_end_with(detector, baseline), model.front_end(detector))
 
 
-class _Joined(FrontEnd):
+class _Joined(WrappingFrontEnd):
     def __init__(self, plp: FrontEnd, main: FrontEnd) -> None:
         self._plp, self._main = plp, main
 
-    def push(self, block: Floats) -> Observation:
-        return self._joined(block, self._main.push(block))
+    @property
+    def inner(self) -> FrontEnd:
+        return self._main
 
-    @classmethod
-    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
-        found = observe([(front_end._main, block) for front_end, block in work])
-        return [front_end._joined(block, main) for (front_end, block), main in zip(work, found, strict=True)]
-
-    def _joined(self, block: Floats, main: Observation) -> Observation:
+    def extend(self, block: Floats, observation: Observation, is_last: bool) -> Observation:
         own = self._plp.push(block).statistics
-        rows = np.zeros((len(main.statistics), own.shape[1]), own.dtype)
+        rows = np.zeros((len(observation.statistics), own.shape[1]), own.dtype)
         rows[-len(own) :] = own
-        return replace(main, statistics=np.concatenate([rows, main.statistics], axis=1))
+        return replace(observation, statistics=np.concatenate([rows, observation.statistics], axis=1))

@@ -4,14 +4,11 @@ An embedding spans a second and comes late, while an i-vector places a change wi
 detector hears distant speech that segmentation misses, and speaks for the audio that the networks have yet to hear.
 """
 
-from collections.abc import Sequence
-from typing import Self
-
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
-from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
+from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.models.neural.listener import Listener, shifted
 from lcm_stream.models.neural.pace import Pace
 
@@ -23,7 +20,7 @@ _FAINT = 0.01
 _MISSED_SPEECH, _ENOUGH_SAY = 0.25, 0.3
 
 
-class NeuralFrontEnd(FrontEnd):
+class NeuralFrontEnd(WrappingFrontEnd):
     """An observation reaches back over the whole window when the networks have just run."""
 
     STATE = ("_listener", "_pace", "_ivectors", "_statistics", "_activity", "_earlier_embedding")
@@ -35,31 +32,24 @@ class NeuralFrontEnd(FrontEnd):
         self._activity: Floats = np.zeros((pace.reach.window * SEGMENT_FRAMES, 2), np.float32)
         self._earlier_embedding = listener.embeddings(1)[0]  # The last one so far.
 
-    def push(self, block: Floats) -> Observation:
-        return self._hear(block, self._ivectors.push(block))
+    @property
+    def inner(self) -> FrontEnd:
+        return self._ivectors
 
-    def push_last(self, block: Floats) -> Observation:
-        return self._hear(block, self._ivectors.push(block), is_last=True)
-
-    @classmethod
-    def push_all(cls, work: Sequence[tuple[Self, Floats]]) -> list[Observation]:
-        found = observe([(front_end._ivectors, block) for front_end, block in work])
-        return [front_end._hear(block, latest) for (front_end, block), latest in zip(work, found, strict=True)]
-
-    def _hear(self, block: Floats, latest: Observation, is_last: bool = False) -> Observation:
+    def extend(self, block: Floats, observation: Observation, is_last: bool) -> Observation:
         self._statistics = shifted(self._statistics, BLOCK_SEGMENTS)
-        self._statistics[-len(latest.statistics) :] = latest.statistics
+        self._statistics[-len(observation.statistics) :] = observation.statistics
         self._activity = shifted(self._activity, BLOCK_FRAMES)
-        self._activity[-len(latest.speech) :, 0] = latest.speech
-        if latest.overlap is not None:
-            self._activity[-len(latest.overlap) :, 1] = latest.overlap
+        self._activity[-len(observation.speech) :, 0] = observation.speech
+        if observation.overlap is not None:
+            self._activity[-len(observation.overlap) :, 1] = observation.overlap
         self._listener.advance(block)
         if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
             self._listener.listen()
-        return self._fused(latest, is_guess=not is_due)
+        return self._fused(observation, is_guess=not is_due)
 
-    def _fused(self, latest: Observation, is_guess: bool) -> Observation:
-        rows = len(latest.speech) // SEGMENT_FRAMES if is_guess else len(self._statistics)
+    def _fused(self, observation: Observation, is_guess: bool) -> Observation:
+        rows = len(observation.speech) // SEGMENT_FRAMES if is_guess else len(self._statistics)
         for_speech, for_overlap, weight = self._listener.votes[-rows * SEGMENT_FRAMES :].T
         own_speech, own_overlap = self._activity[-rows * SEGMENT_FRAMES :].T
         # Two detectors together give higher chances than one, and the root makes up for that.
@@ -72,7 +62,7 @@ class NeuralFrontEnd(FrontEnd):
         seconds = np.maximum(voted / FRAMES_PER_SECOND, share * own[:, -1:])
         ivectors = own[:, :-1] / np.maximum(own[:, -1:], 0.1)
         statistics = np.concatenate([self._embeddings(changes), ivectors, np.ones_like(seconds)], axis=1)
-        return Observation(statistics * seconds, speech / total, overlap / total, changes, latest.speech, is_guess)
+        return Observation(statistics * seconds, speech / total, overlap / total, changes, observation.speech, is_guess)
 
     def _embeddings(self, changes: Floats) -> Floats:
         """Return those of the last segments. One that has none carries on the last, if its speaker is the same."""
