@@ -19,6 +19,7 @@ from lcm_stream import LcmStreamError, Settings
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.neural import cache, filterbank, install
+from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.graph import Graph
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.torch_file import read_tensors
@@ -82,6 +83,15 @@ def test_the_networks_rest_in_silence_and_in_a_steady_turn_and_wake_at_a_new_voi
     assert sum(7 < time <= 17 for time in runs) <= 7
     assert any(17 < time <= 18 for time in runs)
     assert np.diff(runs).max() <= 3.5
+
+
+def test_the_short_cut_for_what_the_networks_have_not_heard_changes_nothing(neural, monkeypatch):
+    samples = conversation()[: 12 * RATE]
+    _, found = networks_heard(samples, False, monkeypatch)
+    monkeypatch.setattr(NeuralFrontEnd, "_unheard", NeuralFrontEnd._fused)
+    for quick, plain in zip(found, networks_heard(samples, False, monkeypatch)[1], strict=True):
+        for name, value in vars(plain).items():
+            assert getattr(quick, name) == pytest.approx(value, abs=1e-6), name
 
 
 def test_a_whole_recording_is_heard_about_once_and_to_its_end(neural, monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
 from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
-from lcm_stream.models.neural.listener import Listener, shifted
+from lcm_stream.models.neural.listener import Listener, shift
 from lcm_stream.models.neural.pace import Pace
 
 _DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
@@ -37,19 +37,21 @@ class NeuralFrontEnd(WrappingFrontEnd):
         return self._ivectors
 
     def extend(self, block: Floats, observation: Observation, is_last: bool) -> Observation:
-        self._statistics = shifted(self._statistics, BLOCK_SEGMENTS)
+        shift(self._statistics, BLOCK_SEGMENTS)
         self._statistics[-len(observation.statistics) :] = observation.statistics
-        self._activity = shifted(self._activity, BLOCK_FRAMES)
+        shift(self._activity, BLOCK_FRAMES)
         self._activity[-len(observation.speech) :, 0] = observation.speech
         if observation.overlap is not None:
             self._activity[-len(observation.overlap) :, 1] = observation.overlap
         self._listener.advance(block)
         if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
             self._listener.listen()
-        return self._fused(observation, is_guess=not is_due)
+        rows = len(self._statistics) if is_due else len(observation.speech) // SEGMENT_FRAMES
+        found = self._fused(rows) if self._listener.votes[-rows * SEGMENT_FRAMES, 2] else self._unheard(rows)
+        return Observation(*found, second_opinion=observation.speech, is_guess=not is_due)
 
-    def _fused(self, observation: Observation, is_guess: bool) -> Observation:
-        rows = len(observation.speech) // SEGMENT_FRAMES if is_guess else len(self._statistics)
+    def _fused(self, rows: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the last segments' statistics, and their chances of speech, of overlap and of a change."""
         for_speech, for_overlap, weight = self._listener.votes[-rows * SEGMENT_FRAMES :].T
         own_speech, own_overlap = self._activity[-rows * SEGMENT_FRAMES :].T
         # Two detectors together give higher chances than one, and the root makes up for that.
@@ -60,9 +62,13 @@ class NeuralFrontEnd(WrappingFrontEnd):
         voted = np.add.reduce((for_speech / (weight + 1e-6)).reshape(rows, -1), axis=1, keepdims=True)
         share = np.where(weight[::SEGMENT_FRAMES, None] > _ENOUGH_SAY, np.float32(_MISSED_SPEECH), np.float32(1))
         seconds = np.maximum(voted / FRAMES_PER_SECOND, share * own[:, -1:])
-        ivectors = own[:, :-1] / np.maximum(own[:, -1:], 0.1)
-        statistics = np.concatenate([self._embeddings(changes), ivectors, np.ones_like(seconds)], axis=1)
-        return Observation(statistics * seconds, speech / total, overlap / total, changes, observation.speech, is_guess)
+        return _joined(self._embeddings(changes), own, seconds), speech / total, overlap / total, changes
+
+    def _unheard(self, rows: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return what `_fused` comes to where the networks have heard nothing yet, which is in most blocks."""
+        own, (speech, overlap) = self._statistics[-rows:], self._activity[-rows * SEGMENT_FRAMES :].T.copy()
+        embedding = self._earlier_embedding if self._earlier_embedding.any() else self._earlier_embedding + _FAINT
+        return _joined(_FAINT * embedding, own, own[:, -1:]), np.sqrt(speech), overlap, np.zeros(rows, np.float32)
 
     def _embeddings(self, changes: Floats) -> Floats:
         """Return those of the last segments. One that has none carries on the last, if its speaker is the same."""
@@ -78,3 +84,12 @@ class NeuralFrontEnd(WrappingFrontEnd):
         if not vectors[0].any():  # A stream's first speech must not seem to be someone else's for want of one.
             vectors[0] = np.add.reduce(vectors) / len(vectors) + _FAINT
         return vectors[sources[1:]] * np.array(strengths[1:], np.float32)[:, None]
+
+
+def _joined(embeddings: Floats, own: Floats, seconds: Floats) -> Floats:
+    """Return rows of the embeddings and the i-vectors in `own`, both times the seconds, and then those."""
+    rows = np.empty((len(own), embeddings.shape[-1] + own.shape[1]), np.float32)
+    np.multiply(embeddings, seconds, rows[:, : embeddings.shape[-1]])
+    np.multiply(own, seconds / np.maximum(own[:, -1:], 0.1), rows[:, embeddings.shape[-1] :])
+    rows[:, -1:] = seconds
+    return rows

@@ -1,5 +1,6 @@
 """Segmentation finds up to three local speakers in the last seconds, and each one's own frames are embedded."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -63,11 +64,14 @@ class Listener(Stateful):
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-18)[:, None]
 
     def advance(self, block: Floats) -> None:
-        self._samples = np.concatenate([self._samples[len(block) :], block])
-        self._level = max(float(block.std()), 0.995 * self._level, 1e-20)
+        shift(self._samples, len(block))
+        self._samples[-len(block) :] = block
+        centred = block - np.add.reduce(block) / len(block)
+        self._level = max(math.sqrt(centred.dot(centred) / len(block)), 0.995 * self._level, 1e-20)
         self._heard = min(self._heard + BLOCK_SEGMENTS, self._reach.window)
-        self._votes = shifted(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
-        self._changes, self._sums = shifted(self._changes, BLOCK_SEGMENTS), shifted(self._sums, BLOCK_SEGMENTS)
+        shift(self._votes, BLOCK_SEGMENTS * SEGMENT_FRAMES)
+        shift(self._changes, BLOCK_SEGMENTS)
+        shift(self._sums, BLOCK_SEGMENTS)
 
     def listen(self) -> None:
         """Run the networks on the window."""
@@ -129,5 +133,7 @@ class Listener(Stateful):
         return embedding / (np.linalg.norm(embedding) + 1e-12)
 
 
-def shifted(rows: Floats, count: int) -> Floats:
-    return np.concatenate([rows[count:], np.zeros_like(rows[:count])])
+def shift(rows: Floats, count: int) -> None:
+    """Drop the first rows in place, and put zeros at the end."""
+    flat, size = np.frombuffer(rows, rows.dtype), rows.size // len(rows) * count
+    flat[:-size], flat[-size:] = flat[size:], 0  # Only with one axis does NumPy move them without a spare copy.
