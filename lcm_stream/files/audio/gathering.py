@@ -1,5 +1,6 @@
 """FFmpeg's decoded frames as chunks of samples."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,8 +27,8 @@ class Gatherer:
             self._converter = av.AudioResampler("flt", self._layout, self._rate)
         frame.pts = None
         self._waiting.write(frame)
-        if self._waiting.samples >= self._seconds * frame.rate:
-            yield from self._convert(self._waiting.read())
+        while self._waiting.samples >= (size := math.ceil(self._seconds * frame.rate)):
+            yield from self._convert(self._waiting.read(size))  # Chunks of one size give the engine batches of one.
 
     def flush(self) -> Iterator[Floats]:
         if self._kind is not None:
