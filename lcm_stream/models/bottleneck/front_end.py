@@ -117,9 +117,10 @@ def _statistics(steps: Floats, speech: Floats, projection: Floats) -> Floats:
     weighted = steps[:, :, COMPONENTS:] * weights.reshape(-1, _SEGMENT_STEPS, 1)  # (segment, step, feature)
     # F and N: (segment, component, feature)
     sums = steps[:, :, :COMPONENTS].transpose(0, 2, 1) @ weighted[:, :, : FEATURES + 1]
-    vectors = (sums.reshape(len(sums), 1, -1) @ projection)[:, 0]
     totals = np.add.reduce(weighted[:, :, FEATURES:], axis=1)
     seconds, timbres = totals[:, :1], totals[:, 1:]
+    vectors, (spoken, _) = np.zeros((len(sums), projection.shape[1]), np.float32), seconds.nonzero()
+    vectors[spoken] = (sums.reshape(len(sums), 1, -1)[spoken] @ projection)[:, 0]
     vectors *= _SEGMENT_LENGTH * seconds / np.sqrt(np.vecdot(vectors, vectors) + 1e-20)[:, None]
     return np.concatenate([vectors, timbres, seconds], axis=1).reshape(len(speech), len(vectors) // len(speech), -1)
 
