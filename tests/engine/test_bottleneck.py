@@ -63,10 +63,13 @@ def test_block_by_block_it_is_the_trained_network_on_the_whole():
     )
 
 
-def test_blocks_are_kept_apart_by_a_blas_whose_rounding_depends_on_the_size(monkeypatch):
+@pytest.mark.parametrize(
+    "error", [lambda a: a.shape[-2], lambda a: np.arange(a.shape[-2])[:, None] % 12], ids=["by size", "by place"]
+)
+def test_blocks_give_the_same_bits_together_however_a_blas_rounds(monkeypatch, error):
     rng, matmul = np.random.default_rng(0), np.matmul
     rows, weights = rng.random((3, 10, 50), np.float32), rng.random((50, 128), np.float32)
-    monkeypatch.setattr(np, "matmul", lambda a, b, out: matmul(a * np.float32(1 + 1e-7 * a.shape[-2]), b, out=out))
+    monkeypatch.setattr(np, "matmul", lambda a, b, out: matmul(a * np.float32(1 + 1e-7 * error(a)), b, out=out))
     multiply = DenseProduct(weights)
     assert np.array_equal(multiply(rows), [multiply(block[None])[0] for block in rows])
     assert np.allclose(multiply(rows), rows @ weights)

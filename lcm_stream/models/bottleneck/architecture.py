@@ -1,6 +1,7 @@
 """The network's layers, which training builds in PyTorch and a stream runs in NumPy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from lcm_stream.base.clock import BLOCK_FRAMES
 from lcm_stream.models.bottleneck.filterbank import BANDS
@@ -30,12 +31,12 @@ class Layer:
     residual: bool = False
     linear: bool = False
 
-    @property
+    @cached_property
     def past(self) -> int:
         """How many rows of earlier input it needs."""
         return (self.kernel[0] - 1) * self.dilation + 1 - self.stride[0]
 
-    @property
+    @cached_property
     def taps(self) -> int:
         return self.kernel[0] * self.kernel[1] * self.inputs
 

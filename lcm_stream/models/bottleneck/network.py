@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
-from lcm_stream.base.memory import keep_freed_memory
+from lcm_stream.base.memory import aligned, keep_freed_memory
 from lcm_stream.models.bottleneck.architecture import BLOCK_STEPS, LAYERS, Layer
 from lcm_stream.models.bottleneck.products import DenseProduct, SpectralConvolution, patch_members
 
@@ -22,7 +22,7 @@ class Network:
 
     def __init__(self, arrays: Mapping[str, Floats]) -> None:
         keep_freed_memory()
-        self.projection = arrays["projection"]
+        self.projection = aligned(arrays["projection"])
         self._parameters: dict[str, tuple[Callable[[Floats], Floats], Floats, Floats]] = {}
         for layer in LAYERS:
             # NumPy is three times as fast with a whole block's biases and zeros as when it must repeat them.

@@ -1,14 +1,17 @@
 """A layer's matrix products, arranged for speed. A block's result never depends on the blocks that come with it."""
 
+import math
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.memory import aligned
 from lcm_stream.base.threads import one_blas_thread
 from lcm_stream.models.bottleneck.architecture import BLOCK_STEPS, Layer
 
-_PADDED_STEPS = 12  # OpenBLAS takes so many rows at a time, and each of them is summed in its own way.
+_TILE_ROWS = 12  # OpenBLAS takes so many at a time. With AVX2, each of them is summed in its own way.
 _PANEL_COLUMNS = 64  # With AVX-512, it multiplies matrices this narrow without first copying them.
 _MOST_JOINED = 32  # Blocks. Each number of them costs a trial.
 _TILE_STEPS = 5
@@ -20,34 +23,54 @@ class DenseProduct:
 
     def __init__(self, weights: Floats) -> None:
         width = weights.shape[1] if weights.shape[1] % _PANEL_COLUMNS else _PANEL_COLUMNS
-        self._panels = np.ascontiguousarray(weights.reshape(len(weights), -1, width).transpose(1, 0, 2))
-        self._joinable: dict[int, bool] = {}
+        self._panels = aligned(weights.reshape(len(weights), -1, width).transpose(1, 0, 2))
+        self._fastest: dict[int, Callable[[Floats], Floats]] = {}
 
     def __call__(self, rows: Floats) -> Floats:
         """Return (block, step, output) for (block, step, input)."""
-        padded = np.zeros((len(rows), _PADDED_STEPS, rows.shape[2]), np.float32)
-        padded[:, :BLOCK_STEPS] = rows
-        return self._multiply(padded, 1 if self._can_join(padded.shape) else len(rows))[:, :BLOCK_STEPS].copy()
+        if not 1 < len(rows) <= _MOST_JOINED:
+            return self._apart(rows)
+        if len(rows) not in self._fastest:
+            self._fastest[len(rows)] = self._choose(rows.shape)
+        return self._fastest[len(rows)](rows)
 
-    def _multiply(self, rows: Floats, parts: int) -> Floats:
-        panels, inputs, width = self._panels.shape
-        results = np.empty((*rows.shape[:2], panels * width), np.float32)
-        by_panel = results.reshape(parts, -1, panels, width).transpose(0, 2, 1, 3)
-        np.matmul(rows.reshape(parts, 1, -1, inputs), self._panels, out=by_panel)
-        return results
+    def _choose(self, shape: tuple[int, ...]) -> Callable[[Floats], Floats]:
+        """Return the fastest way that gives the same bits as a product for each block.
 
-    def _can_join(self, shape: tuple[int, ...]) -> bool:
-        """Return whether one product for all the blocks, which is faster, gives the same bits as one for each.
-
-        No BLAS promises that. But the order of its sums depends on the shapes alone, so random numbers show it.
+        No BLAS promises that another does. But the order of its sums depends on the shapes alone, so a trial shows it.
         """
-        if not 1 < shape[0] <= _MOST_JOINED:
-            return False
-        if shape[0] not in self._joinable:
-            trial = np.random.default_rng(0).random(shape, np.float32) - 0.5
-            with one_blas_thread():
-                self._joinable[shape[0]] = np.array_equal(self._multiply(trial, 1), self._multiply(trial, len(trial)))
-        return self._joinable[shape[0]]
+        trial = np.sin(np.arange(math.prod(shape), dtype=np.float32)).reshape(shape)
+        with one_blas_thread():
+            expected = self._apart(trial)
+            ways = (way for way in (self._packed, self._joined) if np.array_equal(way(trial), expected))
+            return next(ways, self._apart)
+
+    def _apart(self, rows: Floats) -> Floats:
+        return self._multiply(_padded(rows))[:, :BLOCK_STEPS].copy()
+
+    def _joined(self, rows: Floats) -> Floats:
+        """One product, in which each row has the same place in a tile as it has alone."""
+        results = self._multiply(_padded(rows).reshape(1, -1, rows.shape[2]))
+        return results.reshape(len(rows), _TILE_ROWS, -1)[:, :BLOCK_STEPS].copy()
+
+    def _packed(self, rows: Floats) -> Floats:
+        """A product for each tile, with no padding between the blocks."""
+        results = self._multiply(_padded(rows.reshape(1, -1, rows.shape[2])).reshape(-1, _TILE_ROWS, rows.shape[2]))
+        return results.reshape(-1, results.shape[2])[: len(rows) * BLOCK_STEPS].reshape(len(rows), BLOCK_STEPS, -1)
+
+    def _multiply(self, matrices: Floats) -> Floats:
+        panels, _, width = self._panels.shape
+        results = np.empty((*matrices.shape[:2], panels, width), np.float32)
+        np.matmul(matrices[:, None], self._panels, out=results.transpose(0, 2, 1, 3))
+        return results.reshape(*matrices.shape[:2], -1)
+
+
+def _padded(matrices: Floats) -> Floats:
+    """Return the matrices with rows of zeros added, to whole tiles."""
+    count, rows, columns = matrices.shape
+    padded = np.zeros((count, rows + -rows % _TILE_ROWS, columns), np.float32)
+    padded[:, :rows] = matrices
+    return padded
 
 
 class SpectralConvolution:
