@@ -13,7 +13,7 @@ from lcm_stream.models.neural.listener import Listener, shift
 from lcm_stream.models.neural.pace import Pace
 
 _DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
-_DETECTOR_VOTE = 0.1  # Where one window's vote weighs up to 1.
+_DETECTOR_VOTE = 0.03  # Where one window's vote weighs up to 1. Even at a window's edge, segmentation knows better.
 # Until the networks hear a segment, it has this much of the last embedding: a voice, but no say in who is given it.
 _FAINT = 0.01
 # Speech that segmentation has had its say on, and missed, is never embedded. It counts so much towards a speaker.
@@ -54,8 +54,7 @@ class NeuralFrontEnd(WrappingFrontEnd):
         """Return the last segments' statistics, and their chances of speech, of overlap and of a change."""
         for_speech, for_overlap, weight = self._listener.votes[-rows * SEGMENT_FRAMES :].T
         own_speech, own_overlap = self._activity[-rows * SEGMENT_FRAMES :].T
-        # Two detectors together give higher chances than one, and the root makes up for that.
-        speech = for_speech + _DETECTOR_SAY * own_speech * (weight - for_speech) + _DETECTOR_VOTE * np.sqrt(own_speech)
+        speech = for_speech + _DETECTOR_SAY * own_speech * (weight - for_speech) + _DETECTOR_VOTE * own_speech
         overlap, total = for_overlap + _DETECTOR_VOTE * own_overlap, weight + _DETECTOR_VOTE
 
         own, changes = self._statistics[-rows:], self._listener.changes(rows)
@@ -68,7 +67,7 @@ class NeuralFrontEnd(WrappingFrontEnd):
         """Return what `_fused` comes to where the networks have heard nothing yet, which is in most blocks."""
         own, (speech, overlap) = self._statistics[-rows:], self._activity[-rows * SEGMENT_FRAMES :].T.copy()
         embedding = self._earlier_embedding if self._earlier_embedding.any() else self._earlier_embedding + _FAINT
-        return _joined(_FAINT * embedding, own, own[:, -1:]), np.sqrt(speech), overlap, np.zeros(rows, np.float32)
+        return _joined(_FAINT * embedding, own, own[:, -1:]), speech, overlap, np.zeros(rows, np.float32)
 
     def _embeddings(self, changes: Floats) -> Floats:
         """Return those of the last segments. One that has none carries on the last, if its speaker is the same."""
