@@ -20,12 +20,12 @@ _REVIEWED = to_segments(120)  # This much is searched for two people in one,
 _REVIEW_PERIOD = to_segments(5)  # this often,
 _YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when it is cheap and matters most.
 # All of it is re-estimated first only this often, and otherwise only its last part.
-_FULL_REVIEW_PERIOD, _PARTLY_REVIEWED = to_segments(20), to_segments(15)
+_FULL_REVIEW_PERIOD, _PARTLY_REVIEWED = to_segments(60), to_segments(15)
 _CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
 _SETTLED_AT_ONCE = to_segments(120)
 _HINDSIGHT_ROUNDS = 3
 _LOOK_AHEAD = 2 * BLOCK_SEGMENTS  # The last words are re-estimated until this much has followed them.
-_LONGEST_SKIP = to_segments(2)
+_LONGEST_SKIP = to_segments(4)
 _SAME_VOICE_LLR = 1.0
 
 
