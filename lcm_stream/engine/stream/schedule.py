@@ -89,10 +89,11 @@ class Schedule(Stateful):
     def _follow(self, observation: Observation) -> None:
         """Re-estimate the last seconds, and look for a newcomer in them."""
         tracker, context = self.tracker, self.tracker.context
-        renewed = max(len(observation.statistics), _LOOK_AHEAD)
-        if sum(context.statistics[-renewed:, -1].tolist()) <= 0.05:
+        renewed = len(observation.statistics)
+        if sum(context.statistics[-max(renewed, _LOOK_AHEAD) :, -1].tolist()) <= 0.05:
             return  # In silence there is nothing new to learn.
-        may_skip = renewed == _LOOK_AHEAD and (context.first + context.length) % _LONGEST_SKIP
+        # That a turn goes on is judged on the last block, which says nothing of older rows that were rewritten.
+        may_skip = renewed <= _LOOK_AHEAD and (context.first + context.length) % _LONGEST_SKIP
         if may_skip and self._turn_goes_on():
             tracker.recount(earlier_too=False)
             return
