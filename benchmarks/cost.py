@@ -23,6 +23,7 @@ RUNNERS = Path(__file__).with_name("runners")
 RECORDING = "ami_ES2002a_0120"
 RUNS = [(model, mode) for model in ("default", "neural") for mode in ("live", "replay", "diarize")]
 RUNS.append(("plp", "replay"))
+ROUNDS = 3  # The systems take turns, so that a busy minute on a shared machine does not decide a ratio.
 
 
 def measure(*command: str | Path) -> dict[str, Any]:
@@ -36,6 +37,11 @@ def measure(*command: str | Path) -> dict[str, Any]:
     return json.loads(output[-1]) | {"start_up": start_up}
 
 
+def typical(rounds: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the round with the median CPU time."""
+    return sorted(rounds, key=lambda result: result["cpu"])[len(rounds) // 2]
+
+
 def blas() -> str:
     """Return the name of NumPy's BLAS and of the kernels that it chose, on which the default model's cost depends."""
     library = next(library for library in threadpool_info() if library["user_api"] == "blas")
@@ -46,14 +52,17 @@ def main() -> None:
     python, networks = prepare_diart()
     meeting = next(meeting for meeting in meetings("real") if meeting.name == RECORDING)
     own = (sys.executable, RUNNERS / "own_runner.py")
-    results = {"diart": measure(python, "-W", "ignore", RUNNERS / "diart_runner.py", networks, meeting.path)}
-    for model, mode in RUNS:
-        results[f"{model}, `{mode}`"] = measure(*own, mode, model, meeting.path)
+    commands: dict[str, tuple[str | Path, ...]] = {"diart": (python, "-W", "ignore", RUNNERS / "diart_runner.py", networks)}
+    commands |= {f"{model}, `{mode}`": (*own, mode, model) for model, mode in RUNS}
+    rounds = [{name: measure(*command, meeting.path) for name, command in commands.items()} for _ in range(ROUNDS)]
+    results = {name: typical([each[name] for each in rounds]) for name in commands}
+    ratios = {name: [each["diart"]["cpu"] / each[name]["cpu"] for each in rounds] for name in commands}
     rows = [
         [
             name,
             f"{result['cpu']:.2g}",
             f"{results['diart']['cpu'] / result['cpu']:.3g}",
+            f"{min(ratios[name]):.3g} to {max(ratios[name]):.3g}" * (name != "diart"),
             f"{1 / result['cpu']:.0f}",
             f"{result['megabytes']:.0f}",
             f"{result['start_up']:.2f}",
@@ -65,6 +74,7 @@ def main() -> None:
         "System",
         "CPU s a second",
         "times less than diart",
+        "in single rounds",
         "times real time",
         "peak MB",
         "start-up s",
