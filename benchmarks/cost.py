@@ -52,7 +52,9 @@ def main() -> None:
     python, networks = prepare_diart()
     meeting = next(meeting for meeting in meetings("real") if meeting.name == RECORDING)
     own = (sys.executable, RUNNERS / "own_runner.py")
-    commands: dict[str, tuple[str | Path, ...]] = {"diart": (python, "-W", "ignore", RUNNERS / "diart_runner.py", networks)}
+    commands: dict[str, tuple[str | Path, ...]] = {
+        "diart": (python, "-W", "ignore", RUNNERS / "diart_runner.py", networks)
+    }
     commands |= {f"{model}, `{mode}`": (*own, mode, model) for model, mode in RUNS}
     rounds = [{name: measure(*command, meeting.path) for name, command in commands.items()} for _ in range(ROUNDS)]
     results = {name: typical([each[name] for each in rounds]) for name in commands}

@@ -18,7 +18,7 @@ _LEAST_SAMPLES = 300 * FRAME_SAMPLES
 _HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
 _SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
 _EDGE_FRAMES = 150  # So near a window's edge, the network lacks context, and has less of a say.
-_LEAST_WAITING = 0.15  # Seconds of a speaker's speech that are worth embedding.
+_LEAST_WAITING = 0.35  # Seconds of a speaker's speech that are worth embedding.
 _SETTLED_WEIGHT = 0.2  # A segment whose embeddings weigh less, as at a window's edge, is embedded again.
 
 Network = Callable[[Floats], Floats]
@@ -118,7 +118,8 @@ class Listener(Stateful):
             return
         length, first = self._reach.stretch, int((waiting > 0.3 * waiting.max()).argmax())
         unheard = int((own >= first * SEGMENT_FRAMES).sum())
-        parts = np.array_split(own[-max(unheard, length) :], max(1, round(unheard / length + 0.2)))
+        # A short stretch is not filled up with earlier speech, which segmentation may have given to the wrong speaker.
+        parts = np.array_split(own[-max(unheard, _LEAST_FRAMES) :], max(1, round(unheard / length + 0.2)))
         starts = [part[0] // SEGMENT_FRAMES for part in parts]
         say = by_segment * self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
         for frames, start, end in zip(parts, [min(first, starts[0]), *starts[1:]], [*starts[1:], None], strict=True):

@@ -25,7 +25,7 @@ class StreamPace(Stateful):
 
     STATE = ("_doubt", "_waited", "_voice", "_spoken")
     OPTIONAL = ("_spoken",)
-    reach = Reach(window=to_segments(5), stretch=100)
+    reach = Reach(window=to_segments(5), stretch=115)
 
     def __init__(self, width: int) -> None:
         self._doubt, self._waited, self._spoken = 0.0, 0, 0.0
