@@ -13,6 +13,8 @@ import numpy as np
 import onnx
 import onnxruntime
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.float_campplus import build_frames, dense_layer
 from lcm_stream import LcmStreamError, Settings
@@ -21,6 +23,7 @@ from lcm_stream.models.loading import load_model
 from lcm_stream.models.neural import cache, filterbank, install
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.graph import Graph
+from lcm_stream.models.neural.listener import stretches
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.torch_file import read_tensors
 from tests.support.audio import RATE, conversation, der, run, speakers_in, turns_of, voice
@@ -65,6 +68,19 @@ def test_the_embedder_in_8_bits_is_near_the_one_in_floats(neural, tmp_path):
     frames = floats.run(None, {"feats": features[None]})[0][0]
     expected, found = np.append(frames.mean(axis=1), frames.std(axis=1)) @ matrix + shift, Networks().embed(features)
     assert expected @ found > 0.97 * np.linalg.norm(expected) * np.linalg.norm(found)
+
+
+@given(st.lists(st.tuples(st.integers(1, 200), st.integers(1, 80)), min_size=1, max_size=6))
+def test_stretches_hold_every_frame_once_and_none_is_far_from_the_length(speech_and_pauses):
+    frames = np.flatnonzero(np.concatenate([[True] * speech + [False] * pause for speech, pause in speech_and_pauses]))
+    parts = stretches(frames, 115)
+    assert np.array_equal(np.concatenate(parts), frames)
+    assert all(min(len(frames), 25) <= len(part) <= 245 for part in parts)
+
+
+def test_a_stretch_ends_at_a_pause_and_else_in_the_middle():
+    assert [len(part) for part in stretches(np.r_[0:70, 100:260], 115)] == [70, 160]
+    assert [len(part) for part in stretches(np.r_[0:70, 72:232], 115)] == [115, 115]
 
 
 def networks_heard(samples, whole, monkeypatch):

@@ -20,6 +20,8 @@ _SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1
 _EDGE_FRAMES = 150  # So near a window's edge, the network lacks context, and has less of a say.
 _LEAST_WAITING = 0.35  # Seconds of a speaker's speech that are worth embedding.
 _SETTLED_WEIGHT = 0.2  # A segment whose embeddings weigh less, as at a window's edge, is embedded again.
+_LONG_PAUSE = 50  # Frames. A longer one is no better a place to end a stretch.
+_LEEWAY, _UNEVENNESS = 0.7, 25.0  # The share by which a stretch's length may stray, and the cost of its square.
 
 Network = Callable[[Floats], Floats]
 
@@ -110,7 +112,7 @@ class Listener(Stateful):
         self._changes += say[:, None] * np.column_stack([changes, np.ones(len(amounts))])
 
     def _embed_speaker(self, activity: Floats, overlap: Floats, by_segment: Floats) -> None:
-        """Embed a local speaker's speech that is waiting, in stretches of about equal length."""
+        """Embed a local speaker's speech that is waiting."""
         waiting = SEGMENT_SECONDS * by_segment * (self._sums[:, -1] < _SETTLED_WEIGHT)
         alone = np.flatnonzero((activity > 0.5) & (overlap < 0.5))
         own = alone if len(alone) >= _LEAST_FRAMES else np.flatnonzero(activity > 0.4)
@@ -119,7 +121,7 @@ class Listener(Stateful):
         length, first = self._reach.stretch, int((waiting > 0.3 * waiting.max()).argmax())
         unheard = int((own >= first * SEGMENT_FRAMES).sum())
         # A short stretch is not filled up with earlier speech, which segmentation may have given to the wrong speaker.
-        parts = np.array_split(own[-max(unheard, _LEAST_FRAMES) :], max(1, round(unheard / length + 0.2)))
+        parts = stretches(own[-max(unheard, _LEAST_FRAMES) :], length)
         starts = [part[0] // SEGMENT_FRAMES for part in parts]
         say = by_segment * self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
         for frames, start, end in zip(parts, [min(first, starts[0]), *starts[1:]], [*starts[1:], None], strict=True):
@@ -132,6 +134,22 @@ class Listener(Stateful):
         features = log_filterbanks(samples / self._level, frames - frames[0])
         embedding = self._embed(features - features.mean(axis=0))
         return embedding / (np.linalg.norm(embedding) + 1e-12)
+
+
+def stretches(frames: Integers, length: int) -> list[Integers]:
+    """Cut a speaker's frames into stretches of about this length, at pauses if there are any.
+
+    Where segmentation has taken two people for one, that is where they most likely change.
+    """
+    parts = []
+    while (count := round(len(frames) / length)) > 1:
+        even = len(frames) / count
+        cuts = np.arange(int(even * (1 - _LEEWAY)), int(even * (1 + _LEEWAY)))
+        pauses = np.minimum(frames[cuts] - frames[cuts - 1], _LONG_PAUSE)
+        cut = cuts[(pauses - _UNEVENNESS * (cuts / even - 1) ** 2).argmax()]
+        parts.append(frames[:cut])
+        frames = frames[cut:]
+    return [*parts, frames]
 
 
 def shift(rows: Floats, count: int) -> None:
