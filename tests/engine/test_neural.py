@@ -101,6 +101,13 @@ def test_the_networks_rest_in_silence_and_in_a_steady_turn_and_wake_at_a_new_voi
     assert np.diff(runs).max() <= 3.5
 
 
+def test_segmentation_hears_what_is_new_and_a_little_more(neural, monkeypatch):
+    seconds, observations = networks_heard(conversation()[: 25 * RATE], False, monkeypatch)
+    runs = np.flatnonzero([not each.is_guess for each in observations]) / 2
+    assert seconds[-8:] == np.clip(np.diff(runs) + 1.5, 4, 5)[-8:].tolist()
+    assert min(seconds[-8:]) < 5
+
+
 def test_the_short_cut_for_what_the_networks_have_not_heard_changes_nothing(neural, monkeypatch):
     samples = conversation()[: 12 * RATE]
     _, found = networks_heard(samples, False, monkeypatch)

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from lcm_stream.audio.blocks import DELAY
 from lcm_stream.base.arrays import Floats, Integers
-from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, SEGMENT_FRAMES, SEGMENT_SECONDS
+from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, SEGMENT_FRAMES, SEGMENT_SECONDS, to_segments
 from lcm_stream.base.state import Stateful
 from lcm_stream.models.features.spectrum import OVERHANG, WINDOW_SAMPLES
 from lcm_stream.models.neural.filterbank import log_filterbanks
 
 _LEAST_FRAMES = 25
-_LEAST_SAMPLES = 300 * FRAME_SAMPLES
+_MIRRORED_FRAMES = 300  # In a shorter window, segmentation takes noise for speech, so a stream's start is mirrored.
+_CONTEXT = to_segments(1.5)  # Segmentation hears so much again, before what is new.
 _HOP, _FIRST_CENTRE = 270, 495  # The segmentation network's frames, in samples.
 _SPEAKERS_OF_CLASS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], "f4")
 _EDGE_FRAMES = 150  # So near a window's edge, the network lacks context, and has less of a say.
@@ -28,7 +30,8 @@ Network = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Reach:
-    window: int  # Segments that segmentation hears at once.
+    window: int  # The most segments that segmentation hears at once,
+    least: int  # and the fewest.
     # Frames that the embedder hears at once. Segmentation often takes two like voices for one, so longer is not better.
     stretch: int
 
@@ -41,8 +44,6 @@ class Listener(Stateful):
     def __init__(self, segment: Network, embed: Network, dimensions: int, reach: Reach) -> None:
         self._segment, self._embed, self._reach = segment, embed, reach
         frames = reach.window * SEGMENT_FRAMES
-        from_edge = np.minimum(np.arange(frames) + 1, np.arange(frames, 0, -1))
-        self._say = np.minimum(from_edge / _EDGE_FRAMES, 1).astype(np.float32)
         self._samples: Floats = np.zeros(OVERHANG + frames * FRAME_SAMPLES, np.float32)
         self._level = 1e-20
         self._heard = 0  # Segments, up to a whole window.
@@ -76,42 +77,45 @@ class Listener(Stateful):
         shift(self._sums, BLOCK_SEGMENTS)
 
     def listen(self) -> None:
-        """Run the networks on the window."""
-        classes = self._classify()
+        """Run the networks on what is new, and on a little before it."""
+        unheard = np.count_nonzero(self._votes[::SEGMENT_FRAMES, 2] == 0)
+        segments = min(max(unheard + _CONTEXT, self._reach.least), self._heard)
+        # A stream's start is no edge, since there is nothing before it to lack.
+        say = _say(len(self._votes), len(self._votes) if segments == self._heard else segments * SEGMENT_FRAMES)
+        classes = self._classify(segments * SEGMENT_FRAMES)
         local = classes @ _SPEAKERS_OF_CLASS
         by_segment = local.reshape(-1, SEGMENT_FRAMES, local.shape[1]).mean(axis=1)
         overlap = classes[:, 4:].sum(axis=1)
-        self._votes += self._say[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(len(overlap))])
-        self._vote_on_changes(by_segment)
+        self._votes += say[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(len(overlap))])
+        segments_say = say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
+        self._vote_on_changes(by_segment, segments_say)
         for speaker in range(local.shape[1]):
-            self._embed_speaker(local[:, speaker], overlap, by_segment[:, speaker])
+            self._embed_speaker(local[:, speaker], overlap, by_segment[:, speaker], segments_say)
 
-    def _classify(self) -> Floats:
-        """Return the chance of each set of local speakers, on the engine's frames."""
-        frames = self._heard * SEGMENT_FRAMES
+    def _classify(self, frames: int) -> Floats:
+        """Return each frame's chance of each set of local speakers. Only the last `frames` are heard."""
         window = self._samples[-frames * FRAME_SAMPLES :]
-        classes = np.zeros((len(self._say), len(_SPEAKERS_OF_CLASS)), np.float32)
+        classes = np.zeros((len(self._votes), len(_SPEAKERS_OF_CLASS)), np.float32)
         classes[:, 0] = 1
         if window.any():
-            # In a very short window the network takes noise for speech, so a stream's start is mirrored.
-            lead = max(0, _LEAST_SAMPLES - len(window))
+            lead = max(0, _MIRRORED_FRAMES - frames) * FRAME_SAMPLES
             window = np.pad(window[DELAY:], (lead + DELAY, 0), "reflect") if lead else window
             found = self._segment((window - window.mean()) * (0.1 / self._level))
             centres = (np.arange(frames) + 0.5) * FRAME_SAMPLES + DELAY + lead
             classes[-frames:] = found.take(np.round((centres - _FIRST_CENTRE) / _HOP).astype(int), 0, mode="clip")
         return classes
 
-    def _vote_on_changes(self, by_segment: Floats) -> None:
+    def _vote_on_changes(self, by_segment: Floats, say: Floats) -> None:
         amounts = by_segment.sum(axis=1)
         spoken = np.flatnonzero(amounts > 0.25)
         shares = by_segment[spoken] / amounts[spoken, None]
         changes = np.zeros(len(amounts), np.float32)
         changes[spoken[:1]] = 0.5  # The previous speaker is outside the window.
         changes[spoken[1:]] = 1 - np.vecdot(shares[1:], shares[:-1])
-        say = self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES] * np.linspace(0, 1, len(amounts)) ** 2
+        say = say * (np.arange(len(say)) / (len(say) - 1)) ** 2
         self._changes += say[:, None] * np.column_stack([changes, np.ones(len(amounts))])
 
-    def _embed_speaker(self, activity: Floats, overlap: Floats, by_segment: Floats) -> None:
+    def _embed_speaker(self, activity: Floats, overlap: Floats, by_segment: Floats, say: Floats) -> None:
         """Embed a local speaker's speech that is waiting."""
         waiting = SEGMENT_SECONDS * by_segment * (self._sums[:, -1] < _SETTLED_WEIGHT)
         alone = np.flatnonzero((activity > 0.5) & (overlap < 0.5))
@@ -123,7 +127,7 @@ class Listener(Stateful):
         # A short stretch is not filled up with earlier speech, which segmentation may have given to the wrong speaker.
         parts = stretches(own[-max(unheard, _LEAST_FRAMES) :], length)
         starts = [part[0] // SEGMENT_FRAMES for part in parts]
-        say = by_segment * self._say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
+        say = say * by_segment
         for frames, start, end in zip(parts, [min(first, starts[0]), *starts[1:]], [*starts[1:], None], strict=True):
             if waiting[start:end].sum() > _LEAST_WAITING / 2:
                 weight = max(len(frames) * (own is alone), _LEAST_FRAMES) / length
@@ -134,6 +138,13 @@ class Listener(Stateful):
         features = log_filterbanks(samples / self._level, frames - frames[0])
         embedding = self._embed(features - features.mean(axis=0))
         return embedding / (np.linalg.norm(embedding) + 1e-12)
+
+
+@cache
+def _say(frames: int, heard: int) -> Floats:
+    """Return a run's say in each of the frames, of which it has `heard` the last so many."""
+    to_the_end = np.arange(frames, 0, -1)
+    return np.clip(np.minimum(to_the_end, heard + 1 - to_the_end) / _EDGE_FRAMES, 0, 1).astype(np.float32)
 
 
 def stretches(frames: Integers, length: int) -> list[Integers]:

@@ -25,7 +25,7 @@ class StreamPace(Stateful):
 
     STATE = ("_doubt", "_waited", "_voice", "_spoken")
     OPTIONAL = ("_spoken",)
-    reach = Reach(window=to_segments(5), stretch=115)
+    reach = Reach(window=to_segments(5), least=to_segments(4), stretch=115)
 
     def __init__(self, width: int) -> None:
         self._doubt, self._waited, self._spoken = 0.0, 0, 0.0
@@ -54,7 +54,7 @@ class RecordingPace(Stateful):
     """Long windows that hardly overlap, where no label is waited for."""
 
     STATE = ("_waited",)
-    reach = Reach(window=FURTHEST_REACH, stretch=190)
+    reach = Reach(window=FURTHEST_REACH, least=FURTHEST_REACH, stretch=200)
     _HOP = to_segments(9)
 
     def __init__(self) -> None:
