@@ -55,7 +55,7 @@ class RecordingPace(Stateful):
 
     STATE = ("_waited",)
     reach = Reach(window=FURTHEST_REACH, least=FURTHEST_REACH, stretch=200)
-    _HOP = to_segments(9)
+    _HOP = to_segments(9.5)
 
     def __init__(self) -> None:
         self._waited = 0  # Segments.
