@@ -19,7 +19,7 @@ from lcm_stream.tuning.report import file_content, score_rows
 from lcm_stream.tuning.tuner import Tuner, constants_of
 
 HELD_BACK = Path(__file__).with_name("held_back")
-TRIALS = {"default": 96, "neural": 64, "plp": 16}
+TRIALS = {"default": 96, "neural": 96, "plp": 16}
 
 
 def held_back_tuning(model: str, source: str) -> Tuning:
