@@ -77,7 +77,8 @@ def confidence_examples(heard: Heard, reference: Reference, tuning: Tuning) -> F
     """
     terms = []
     for posterior, seconds in ((1, 0), (0, 1)):
-        weights = {"bias": 0, "posterior": posterior, "seconds": seconds, "second_label": np.nan}
+        weights = {"bias": 0, "posterior": posterior, "seconds": seconds, "second_label": 0}
         turns = trials.streamed(heard, tuning.with_constants({"confidence": weights}))[1]
-        terms.append([np.log(turn.confidence / (1 - turn.confidence)) for turn in turns])
+        chances = np.array([turn.confidence or np.nan for turn in turns])
+        terms.append(np.log(chances / (1 - chances)))
     return np.column_stack([*terms, outcomes(reference.turns, turns, reference.uem)[:, 1:]])

@@ -9,6 +9,7 @@ import soundfile
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, Timeline, Turn
 from lcm_stream.base.tunable import checked_tuning
+from lcm_stream.engine.stream import schedule
 from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.files.labels.rttm import format_rttm
 from lcm_stream.models.loading import load_model
@@ -18,6 +19,7 @@ from lcm_stream.tuning.heard import cached_hearing, read_heard
 from lcm_stream.tuning.pairs import Pairs, fit_calibration
 from lcm_stream.tuning.references import find_references
 from lcm_stream.tuning.search import Range, survey
+from lcm_stream.tuning.tasks import confidence_examples
 from lcm_stream.tuning.trials import streamed
 from lcm_stream.tuning.tuner import Tuner
 from tests.support.audio import RATE, REFERENCE, conversation, der, run, speakers_in, turns_of
@@ -144,3 +146,15 @@ def test_the_shipped_constants_are_tuning_files_for_their_models(neural):
         content = checked_tuning(json.loads((FOLDER / f"{name}.tuning.json").read_text()))
         assert content["model"] == load_model(name).identity
         assert load_model(name).voice_spaces[0].cohort is not None
+
+
+@pytest.mark.filterwarnings("error")
+def test_second_labels_are_marked_without_a_warning_in_a_recording_longer_than_the_context(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_CONTEXT", 80)
+    monkeypatch.setattr(schedule, "_SETTLED_AT_ONCE", 60)
+    (reference,), model = find_references([write_talk(tmp_path, 1)]), load_model()
+    heard = read_heard(cached_hearing(reference.audio, model))
+    heard.observations = [replace(each, overlap=each.speech) for each in heard.observations]
+    heard.observations[::2] = [replace(each, overlap=0 * each.speech) for each in heard.observations[::2]]
+    is_second = np.isnan(confidence_examples(heard, reference, model.tuning)[:, 0])
+    assert 0 < is_second.sum() < len(is_second)
