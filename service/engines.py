@@ -110,15 +110,17 @@ class Engines:
             for run, queue in queues.items():
                 step, is_apart, outcome = queue.popleft()
                 on_step()
+                if step[0] in ("audio", "blocks") and not is_apart:
+                    together.append((run, step, outcome))
+                    continue
                 with self._watched(run, step, outcome):
-                    if step[0] not in ("audio", "blocks"):
-                        self._perform(run, step, outcome)
-                    elif is_apart:
-                        self._push([(run, self._cut(run, step, outcome), outcome)])
+                    if step[0] in ("audio", "blocks"):
+                        self._push([(run, step, outcome)])
                     else:
-                        together.append((run, self._cut(run, step, outcome), outcome))
+                        self._perform(run, step, outcome)
             # A fault in what the streams share ends the worker. They then resume apart, which finds the cause.
-            self._push(together)
+            if together:
+                self._push(together)
             queues = {run: queue for run, queue in queues.items() if queue}
         return outcomes
 
@@ -134,28 +136,24 @@ class Engines:
             else:
                 self._lose(run, error, outcome)
 
-    def _cut(self, run: str, step: Step, outcome: Outcome) -> Cut:
-        engine = self._streams[run]
-        if step[0] == "blocks":
-            return engine.replay(*step[1:])
-        began = time.process_time()
-        cut = engine.cut(step[1])
-        outcome.seconds = time.process_time() - began
-        if is_worth_packing(engine.pcm):
-            outcome.packed_blocks = list(map(pack_block, cut.blocks))
-        return cut
-
-    def _push(self, work: list[tuple[str, Cut, Outcome]]) -> None:
-        began = time.process_time()
-        results = push_together([(self._streams[run].diarizer, cut) for run, cut, _ in work]) if work else []
-        a_block = (time.process_time() - began) / max(1, sum(len(cut.blocks) for _, cut, _ in work))
-        for (run, cut, outcome), result in zip(work, results, strict=True):
+    def _push(self, steps: list[tuple[str, Step, Outcome]]) -> None:
+        # Reading this clock is a system call, so it is done once for all.
+        began, cuts = time.process_time(), []
+        for run, step, outcome in steps:
+            with self._watched(run, step, outcome):
+                engine = self._streams[run]
+                cut = engine.cut(step[1]) if step[0] == "audio" else engine.replay(*step[1:])
+                cuts.append((run, step, outcome, cut))
+        results = push_together([(self._streams[run].diarizer, cut) for run, *_, cut in cuts])
+        a_block = (time.process_time() - began) / max(1, sum(len(cut.blocks) for *_, cut in cuts))
+        for (run, step, outcome, cut), result in zip(cuts, results, strict=True):
             if isinstance(result, Exception):
                 self._lose(run, result, outcome)
-            else:
-                outcome.blocks = len(cut.blocks)
-                outcome.seconds += a_block * outcome.blocks
-                _tell(self._streams[run].diarizer, result, outcome)
+                continue
+            outcome.blocks, outcome.seconds = len(cut.blocks), a_block * len(cut.blocks)
+            if step[0] == "audio" and is_worth_packing(self._streams[run].pcm):
+                outcome.packed_blocks = list(map(pack_block, cut.blocks))
+            _tell(self._streams[run].diarizer, result, outcome)
 
     def _perform(self, run: str, step: Step, outcome: Outcome) -> None:
         if step[0] in ("open", "restore"):
