@@ -1,6 +1,6 @@
 """What the engine and the daemon say. Times are seconds from the start of the stream."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 PROTOCOL_VERSION = 1
@@ -30,10 +30,9 @@ class Event:
 
     def to_map(self) -> dict[str, Any]:
         """The map that goes on the wire and into JSON Lines. Fields that are None are left out."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        if "turns" in values:
-            values["turns"] = [turn.to_map() for turn in values["turns"]]
-        known = {key: value for key, value in values.items() if value is not None}
+        known = {key: value for key, value in vars(self).items() if value is not None}
+        if "turns" in known:
+            known["turns"] = [turn.to_map() for turn in known["turns"]]
         return {"v": PROTOCOL_VERSION, "type": self.type, **known}
 
 
