@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import msgpack
@@ -28,7 +29,7 @@ STREAMS, SECONDS, SECONDS_ALONE = 250, 60, 15
 STARTING_SECONDS = 3  # Streams start at random moments within these, which are not measured.
 CHUNKS_A_SECOND = 4
 CHUNK = SAMPLE_RATE // CHUNKS_A_SECOND
-STREAMS_IN_A_BATCH = 9  # For the engine alone: one of each meeting.
+STREAMS_IN_A_BATCH = 16  # For the engine alone, which is fastest with so many.
 
 
 def audio_of(stream: int) -> Floats:
@@ -115,15 +116,16 @@ def measure(streams: int, seconds: int, engine_alone: float, *options: str) -> l
     return [streams, *(f"{value:.2f}" for value in cost), *whole, "{:.2f}, {:.2f}".format(*traffic.backlogs)]
 
 
-def engine_alone(seconds: int) -> float:
-    """Return the CPU seconds of a block, for the same audio in a loop that does nothing else."""
+def engine_alone(streams: int, seconds: int) -> float:
+    """Return the CPU seconds of a block, for the same streams in a loop that does nothing else."""
     keep_freed_memory()
-    streams = [(Diarizer(), audio_of(stream)[:, None]) for stream in range(STREAMS_IN_A_BATCH)]
+    every = [(Diarizer(), audio_of(stream)[:, None]) for stream in range(streams)]
+    batches = [every[first : first + STREAMS_IN_A_BATCH] for first in range(0, streams, STREAMS_IN_A_BATCH)]
     starts = range(0, seconds * SAMPLE_RATE, BLOCK_SAMPLES)
     began = time.process_time()
-    for start in starts:
-        push_together([(each, cutter_of(each).cut(audio[start:][:BLOCK_SAMPLES])) for each, audio in streams])
-    return (time.process_time() - began) / len(starts) / len(streams)
+    for start, batch in product(starts, batches):
+        push_together([(each, cutter_of(each).cut(audio[start:][:BLOCK_SAMPLES])) for each, audio in batch])
+    return (time.process_time() - began) / len(starts) / streams
 
 
 def start_up() -> float:
@@ -137,7 +139,7 @@ def start_up() -> float:
 def main() -> None:
     is_trial = len(sys.argv) > 1
     streams, seconds = map(int, sys.argv[1:]) if is_trial else (STREAMS, SECONDS)
-    alone = engine_alone(seconds)
+    alone = engine_alone(streams, seconds)
     rows = [] if is_trial else [["no", *measure(1, SECONDS_ALONE, alone)]]
     rows.append(["no", *measure(streams, seconds, alone)])
     with tempfile.TemporaryDirectory() as state:
