@@ -35,7 +35,7 @@ _BEAT_SECONDS = 0.5
 _LOOK_SECONDS = 0.1  # For senders that have paused.
 _MICROPHONE_SECONDS = 0.04
 # Each turn costs the same however much it does, so with many streams the requests are left to gather.
-_GATHER_SECONDS_A_STREAM, _MOST_GATHER_SECONDS = 0.003, 0.05
+_GATHER_SECONDS_A_STREAM, _MOST_GATHER_SECONDS = 0.003, 0.09
 
 
 def serve(config: Config) -> None:
