@@ -15,6 +15,7 @@ from lcm_stream.models.bottleneck.products import DenseProduct, SpectralConvolut
 _STARTS = [0, *accumulate(layer.past * layer.bands * layer.inputs for layer in LAYERS)]
 _PASTS = {layer.name: slice(_STARTS[number], _STARTS[number + 1]) for number, layer in enumerate(LAYERS)}
 MEMORY_SIZE = _STARTS[-1]
+_FEW_WEIGHTS = 1 << 14  # Up to so many, arranging a product costs more than it saves.
 
 
 class Network:
@@ -60,7 +61,8 @@ def _convolution(layer: Layer, weights: Floats) -> Callable[[Floats], Floats]:
         return SpectralConvolution(layer, weights)
     if layer.bands > 1:
         return partial(_convolve_spectra, layer, weights)
-    return partial(_convolve_steps, layer, DenseProduct(weights))
+    multiply = DenseProduct(weights) if weights.size > _FEW_WEIGHTS else lambda rows: rows @ weights
+    return partial(_convolve_steps, layer, multiply)
 
 
 def _convolve_spectra(layer: Layer, weights: Floats, values: Floats) -> Floats:
@@ -68,7 +70,7 @@ def _convolve_spectra(layer: Layer, weights: Floats, values: Floats) -> Floats:
     return _patches(layer, np.concatenate([values, beyond_the_edge], axis=1)) @ weights
 
 
-def _convolve_steps(layer: Layer, multiply: DenseProduct, values: Floats) -> Floats:
+def _convolve_steps(layer: Layer, multiply: Callable[[Floats], Floats], values: Floats) -> Floats:
     return multiply(_patches(layer, values) if layer.past else values.reshape(-1, BLOCK_STEPS, layer.taps))
 
 
