@@ -29,7 +29,7 @@ STREAMS, SECONDS, SECONDS_ALONE = 250, 60, 15
 STARTING_SECONDS = 3  # Streams start at random moments within these, which are not measured.
 CHUNKS_A_SECOND = 4
 CHUNK = SAMPLE_RATE // CHUNKS_A_SECOND
-STREAMS_IN_A_BATCH = 16  # For the engine alone, which is fastest with so many.
+BATCHES = (1, 16)  # Streams that the engine alone gets at once: as from `push`, and as many as it is fastest with.
 
 
 def audio_of(stream: int) -> Floats:
@@ -89,7 +89,7 @@ def spent(daemon: Daemon) -> np.ndarray:
     return np.array([cpu, counts["engine_cpu_seconds"], counts["audio_seconds"] / BLOCK_SECONDS])
 
 
-def measure(streams: int, seconds: int, engine_alone: float, *options: str) -> list[Any]:
+def measure(streams: int, seconds: int, alone: list[float], *options: str) -> list[Any]:
     with Daemon(*options) as daemon, ExitStack() as stack:
         senders = [stack.enter_context(RawClient(daemon.ingest)) for _ in range(streams)]
         subscriber = stack.enter_context(zmq.Context.instance().socket(zmq.SUB))
@@ -111,16 +111,16 @@ def measure(streams: int, seconds: int, engine_alone: float, *options: str) -> l
         print(f"{missing} blocks had no event a second after the end; they count as endless delays", file=sys.stderr)
     cpu, engine, blocks = after.result() - before.result()
     median, worst = 1000 * np.percentile(traffic.delays + [np.inf] * missing, [50, 99], method="nearest")
-    cost = [cpu / (seconds - STARTING_SECONDS), 1000 * cpu / blocks, cpu / engine, cpu / blocks / engine_alone]
+    cost = [cpu / (seconds - STARTING_SECONDS), 1000 * cpu / blocks, cpu / engine, *(cpu / blocks / alone)]
     whole = [f"{value:.0f}" for value in (megabytes, median, worst)]
     return [streams, *(f"{value:.2f}" for value in cost), *whole, "{:.2f}, {:.2f}".format(*traffic.backlogs)]
 
 
-def engine_alone(streams: int, seconds: int) -> float:
+def engine_alone(streams: int, seconds: int, at_once: int) -> float:
     """Return the CPU seconds of a block, for the same streams in a loop that does nothing else."""
     keep_freed_memory()
     every = [(Diarizer(), audio_of(stream)[:, None]) for stream in range(streams)]
-    batches = [every[first : first + STREAMS_IN_A_BATCH] for first in range(0, streams, STREAMS_IN_A_BATCH)]
+    batches = [every[first : first + at_once] for first in range(0, streams, at_once)]
     starts = range(0, seconds * SAMPLE_RATE, BLOCK_SAMPLES)
     began = time.process_time()
     for start, batch in product(starts, batches):
@@ -139,14 +139,17 @@ def start_up() -> float:
 def main() -> None:
     is_trial = len(sys.argv) > 1
     streams, seconds = map(int, sys.argv[1:]) if is_trial else (STREAMS, SECONDS)
-    alone = engine_alone(streams, seconds)
+    alone = [engine_alone(streams, seconds, at_once) for at_once in BATCHES]
     rows = [] if is_trial else [["no", *measure(1, SECONDS_ALONE, alone)]]
     rows.append(["no", *measure(streams, seconds, alone)])
     with tempfile.TemporaryDirectory() as state:
         rows.append(["yes", *measure(streams, seconds, alone, "--state", state)])
-    header = ["`--state`", "Streams", "cores used", "ms a block", "times the engine in it", "times the engine alone"]
+    header = ["`--state`", "Streams", "cores used", "ms a block", "times the engine in it"]
+    header += [f"times the engine alone, {at_once} at once" for at_once in BATCHES]
     header += ["MB", "median ms to an event", "99th percentile", "worst backlog in s, by half"]
-    text = f"{table(header, rows)}\n\nThe engine alone takes {1000 * alone:.2f} ms a block."
+    text = (
+        f"{table(header, rows)}\n\nThe engine alone takes {1000 * alone[0]:.2f} and {1000 * alone[1]:.2f} ms a block."
+    )
     if is_trial:
         print(text)
         return
