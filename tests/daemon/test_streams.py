@@ -94,7 +94,9 @@ def test_gaps_revisions_and_names_on_request(tmp_path):
 
 
 # The last fault comes in the call that all streams share.
-@pytest.mark.parametrize(("method", "fault"), [("_route", "1 / 0"), ("_end", "1 / 0"), ("_route", "(0, [(Bad(), 0)])")])
+@pytest.mark.parametrize(
+    ("method", "fault"), [("_route", "1 / 0"), ("_end", "1 / 0"), ("_route", "[(0, [(Bad(), 0)])]")]
+)
 def test_a_fault_in_one_stream_harms_no_other(method, fault, talk_events, tmp_path):
     patch = f"""
 from lcm_stream import Diarizer

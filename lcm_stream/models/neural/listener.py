@@ -78,7 +78,7 @@ class Listener(Stateful):
 
     def listen(self) -> None:
         """Run the networks on what is new, and on a little before it."""
-        unheard = np.count_nonzero(self._votes[::SEGMENT_FRAMES, 2] == 0)
+        unheard = self._votes[::SEGMENT_FRAMES, 2].tolist().count(0)
         segments = min(max(unheard + _CONTEXT, self._reach.least), self._heard)
         # A stream's start is no edge, since there is nothing before it to lack.
         say = _say(len(self._votes), len(self._votes) if segments == self._heard else segments * SEGMENT_FRAMES)
