@@ -129,7 +129,8 @@ class Engines:
         try:
             with warnings.catch_warnings(record=True, action="always", category=LcmStreamWarning) as caught:
                 yield
-            outcome.warning = str(caught[0].message) if caught else None
+            if caught:
+                outcome.warning = str(caught[0].message)
         except Exception as error:
             if isinstance(error, LcmStreamError) and step[0] == "name":
                 outcome.refusal = error.code, str(error)

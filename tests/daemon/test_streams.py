@@ -13,7 +13,9 @@ import soundfile
 import soxr
 
 from lcm_stream import LcmStreamError, Settings
+from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.clients import Sender, Subscriber
+from lcm_stream.service.engines import Engines, pack_spec
 from lcm_stream.wire.endpoints import daemon_for
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
 from tests.support.processes import Daemon, RawClient, cli, lasting, patched_command, start, until, wait_for
@@ -200,3 +202,12 @@ signal.signal(signal.SIGHUP, signal.SIG_IGN)
         daemon.process.send_signal(signal.SIGHUP)
         with daemon.sender("a"), daemon.sender("b"), daemon.sender("c"):
             assert len(daemon.workers()) == 2
+
+
+@pytest.mark.parametrize("is_apart", [False, True])
+def test_a_worker_tells_of_bad_samples_also_in_a_stream_that_it_keeps_apart(is_apart):
+    spec, samples = pack_spec(PcmFormat(RATE, 1, "f32"), Settings()), np.full(RATE, np.nan, "<f4").tobytes()
+    jobs = [("run", step, is_apart) for step in (["open", spec, "talk"], ["audio", samples])]
+    _, heard = Engines("default", None).perform(jobs, lambda: None)
+    assert "NaN" in heard.warning
+    assert heard.blocks == 2
