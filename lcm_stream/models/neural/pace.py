@@ -54,7 +54,7 @@ class RecordingPace(Stateful):
     """Long windows that hardly overlap, where no label is waited for."""
 
     STATE = ("_waited",)
-    reach = Reach(window=FURTHEST_REACH, least=FURTHEST_REACH, stretch=200)
+    reach = Reach(window=FURTHEST_REACH, least=FURTHEST_REACH, stretch=190)
     _HOP = to_segments(9.5)
 
     def __init__(self) -> None:
