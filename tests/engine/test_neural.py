@@ -31,10 +31,8 @@ from tests.support.processes import cli, refused
 
 
 def test_labels_the_conversation_at_any_level(neural):
-    """CAM++ hears the two synthetic men as alike, so they are parted late unless the count is given."""
     events, counted = run(conversation(), model=neural), run(conversation(), RATE, Settings(speakers=3), model=neural)
-    assert len(speakers_in(turns_of(events))) == 3
-    for turns in (turns_of(events, "revised"), turns_of(counted)):
+    for turns in (turns_of(events), turns_of(events, "revised"), turns_of(counted)):
         assert len(speakers_in(turns)) == 3
         assert der(turns) < 10
     assert der(turns_of(run(conversation() * 1e-3, RATE, Settings(speakers=3), model=neural)), turns_of(counted)) < 2
