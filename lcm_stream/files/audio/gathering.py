@@ -27,8 +27,9 @@ class Gatherer:
             self._converter = av.AudioResampler("flt", self._layout, self._rate)
         frame.pts = None
         self._waiting.write(frame)
+        # Chunks are of one size, since a block too many would cost the engine a batch of its own.
         while self._waiting.samples >= (size := math.ceil(self._seconds * frame.rate)):
-            yield from self._convert(self._waiting.read(size))  # Chunks of one size give the engine batches of one.
+            yield from self._convert(self._waiting.read(size))
 
     def flush(self) -> Iterator[Floats]:
         if self._kind is not None:

@@ -47,7 +47,8 @@ class NeuralFrontEnd(WrappingFrontEnd):
         if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
             self._listener.listen()
         rows = len(self._statistics) if is_due else len(observation.speech) // SEGMENT_FRAMES
-        found = self._fused(rows) if self._listener.votes[-rows * SEGMENT_FRAMES, 2] else self._unheard(rows)
+        is_heard = is_due or self._listener.votes[-rows * SEGMENT_FRAMES, 2] > 0
+        found = self._fused(rows) if is_heard else self._unheard(rows)
         return Observation(*found, second_opinion=observation.speech, is_guess=not is_due)
 
     def _fused(self, rows: int) -> tuple[Floats, Floats, Floats, Floats]:
