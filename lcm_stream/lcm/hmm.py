@@ -34,13 +34,14 @@ def _recursions(steps: Floats, before: Floats) -> tuple[Floats, Floats]:
     """Return alpha and beta before each step and after the last, up to scales. `steps` is (step, from, to)."""
     # As two halves of one vector, the recursions share each call of NumPy.
     count, size, _ = steps.shape
-    both = np.zeros((count, 2 * size, 2 * size))
-    both[:, :size, :size], both[:, size:, size:] = steps, steps[::-1].transpose(0, 2, 1)
+    both, backwards = np.zeros((min(count, _STRETCH), 2 * size, 2 * size)), steps[::-1].transpose(0, 2, 1)
     states = np.ones((count + 1, 2 * size))
     states[0, :size] = before
     for start in range(0, count, _STRETCH):
+        both, stretch = both[: count - start], slice(start, start + _STRETCH)
+        both[:, :size, :size], both[:, size:, size:] = steps[stretch], backwards[stretch]
         state = states[start] / states[start].dot(_sums_of_halves(size))
-        for step, following in zip(both[start : start + _STRETCH], states[start + 1 :], strict=False):
+        for step, following in zip(both, states[start + 1 :], strict=False):
             state = state.dot(step, following)
     return states[:, :size], states[::-1, size:]
 
