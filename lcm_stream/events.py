@@ -38,7 +38,7 @@ class Event:
 
 
 @cache
-def _field_names(kind: type[Event]) -> list[str]:
+def _field_names(kind: Any) -> list[str]:
     return [field.name for field in fields(kind)]
 
 
