@@ -1,7 +1,6 @@
 """What the engine and the daemon say. Times are seconds from the start of the stream."""
 
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, ClassVar
 
 PROTOCOL_VERSION = 1
@@ -31,15 +30,11 @@ class Event:
 
     def to_map(self) -> dict[str, Any]:
         """The map that goes on the wire and into JSON Lines. Fields that are None are left out."""
-        known = {name: value for name in _field_names(type(self)) if (value := getattr(self, name)) is not None}
-        if "turns" in known:
-            known["turns"] = [turn.to_map() for turn in known["turns"]]
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if "turns" in values:
+            values["turns"] = [turn.to_map() for turn in values["turns"]]
+        known = {key: value for key, value in values.items() if value is not None}
         return {"v": PROTOCOL_VERSION, "type": self.type, **known}
-
-
-@cache
-def _field_names(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind)]
 
 
 @dataclass(frozen=True, kw_only=True)
