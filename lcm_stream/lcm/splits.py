@@ -18,11 +18,11 @@ def propose_split(
     """Return the LLR for parting a speaker, whose column of Q is `share`, and the share that would leave."""
     leaving = np.zeros_like(share)
     own = np.flatnonzero(share > 0.3)
-    rows = statistics.take(own, axis=0)
-    rows *= share[own, None]
-    weights = rows[:, -1].copy()
+    weights = share[own] * statistics[own, -1]
     if np.add.reduce(weights) < 2 * least_seconds:
         return -np.inf, leaving
+    rows = statistics.take(own, axis=0)
+    rows *= share[own, None]
     total = np.ones_like(weights) @ rows
     vectors, centre = mean_vectors(_windows(rows)), mean_vectors(total)
     vectors -= centre
