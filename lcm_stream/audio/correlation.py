@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm_stream.audio.framing import frames_of
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SEGMENTS
 from lcm_stream.base.state import Stateful
@@ -39,7 +40,7 @@ class PairMeter(Stateful):
 
     def push(self, samples: Floats, usable: Flags) -> Differences:
         """Take OVERHANG samples and then a block, (channel, sample). A pair that is not `usable` gives zeros."""
-        frames = np.lib.stride_tricks.sliding_window_view(samples, _FRAME, axis=1)[:, ::_HOP]
+        frames = frames_of(samples, _FRAME, _HOP)
         spectra = np.fft.rfft(frames * _WINDOW).reshape(-1, *_BY_SEGMENT)  # (channel, segment, frame, bin)
         magnitudes = np.abs(spectra) + _TINY
         counted = self._rising(np.add.reduce(magnitudes * magnitudes))

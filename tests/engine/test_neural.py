@@ -52,7 +52,7 @@ def test_the_filterbanks_are_kaldis():
     frames = np.array([samples[start : start + 400] for start in range(0, 1601, 160)])
     frames -= frames.mean(axis=1, keepdims=True)
     frames -= 0.97 * np.column_stack([frames[:, 0], frames[:, :-1]])
-    energies = np.abs(np.fft.rfft(frames * np.hanning(400) ** 0.85, 512)) ** 2 @ filterbank._FILTERS / 512
+    energies = np.abs(np.fft.rfft(frames * np.hanning(400) ** 0.85, 512)) ** 2 @ filterbank._FILTERS
     expected = np.log(energies + 1e-7 * energies.mean())
     assert filterbank.log_filterbanks(samples.astype(np.float32)) == pytest.approx(expected, abs=0.002)
     assert filterbank.log_filterbanks(samples.astype("f4"), [1, 2, 7]) == pytest.approx(expected[[1, 2, 7]], abs=0.01)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm_stream.audio.framing import frames_of
 from lcm_stream.audio.ranges import part_levels
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
+from lcm_stream.base.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
 from lcm_stream.base.state import Stateful
 
 LONGEST_DELAY = 0.34  # Seconds: 300 ms through the software, and the way across a room.
@@ -55,9 +56,7 @@ class Comparison:
     @cached_property
     def powers(self) -> Floats:
         """The power in each band, (channel, frame, band)."""
-        channels, (row, step) = len(self._slopes), self._slopes.strides
-        strides = row, FRAME_SAMPLES * step, step
-        frames = np.ndarray((channels, BLOCK_FRAMES, _FRAME), np.float32, self._slopes, strides=strides)
+        frames = frames_of(self._slopes, _FRAME, FRAME_SAMPLES)
         parts = np.fft.rfft(frames * _WINDOW, norm="forward").view(np.float32)
         return np.square(parts, out=parts) @ _SUMS
 

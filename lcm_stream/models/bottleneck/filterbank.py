@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from lcm_stream.audio.framing import frames_of
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, fourier_powers, frames_of, mel_filters
+from lcm_stream.models.features.spectrum import BINS, FFT_SIZE, fourier_powers, mel_filters
 
 HOP = 400
 OVERHANG = FFT_SIZE - HOP

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lcm_stream.audio.framing import frames_of
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAME_SAMPLES, SAMPLE_RATE
 
@@ -19,13 +20,6 @@ def power_spectra(samples: Floats, stride: int) -> Floats:
     hop = stride * FRAME_SAMPLES
     frames = frames_of(samples[hop - FRAME_SAMPLES :], WINDOW_SAMPLES, hop)
     return windowed_powers(frames - means_of(frames), _WINDOW)
-
-
-def frames_of(samples: Floats, length: int, hop: int) -> Floats:
-    """Return all the whole frames, (..., frame, sample), as a view. NumPy's `sliding_window_view` is much slower."""
-    samples = np.ascontiguousarray(samples, np.float32)
-    shape = (*samples.shape[:-1], max(0, (samples.shape[-1] - length) // hop + 1), length)
-    return np.ndarray(shape, np.float32, samples, 0, (*samples.strides[:-1], 4 * hop, 4))
 
 
 def means_of(frames: Floats) -> Floats:
