@@ -17,6 +17,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.audio.ffmpeg import open_container
 from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.holes import HoleFinder
 from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
@@ -114,8 +115,7 @@ class _Decoder:
     def _open(self, part: io.IOBase) -> Any:
         self._log.clear()
         try:
-            # With no protocol allowed, a playlist cannot make FFmpeg open other files or the network.
-            container = av.open(part, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="ignore")
+            container = open_container(part)
         except (av.FFmpegError, OSError):
             message = f"{self._name} is not audio in a known format, or is cut off before its index"
             raise UnknownCodecError(message) from None
@@ -126,15 +126,17 @@ class _Decoder:
                 self._wanted.require_track(len(tracks), self._name)
             if not tracks or not (stream := tracks[self._wanted.track - 1]).codec_context:
                 raise UnknownCodecError(f"{self._name} has no audio track that can be decoded")
-            if not stream.rate or not stream.channels:
+            codec = stream.codec_context
+            if not codec.sample_rate or not codec.layout.nb_channels:
                 raise UnknownCodecError(f"{self._name} is not audio, or is damaged from its start")
             if not self.rate:
-                rates = [track.rate for track in tracks if track.codec_context and self._wanted.with_others]
-                self.rate = check_sample_rate(max([stream.rate, *rates]))
-                self.channels, self._layout, self.tracks = check_channels(stream.channels), stream.layout, len(tracks)
-            stream.codec_context.thread_count = 1
-            if (container.format.name, stream.codec_context.name) == ("caf", "alac"):
-                stream.codec_context.options = {"flags2": "+skip_manual"}  # Or its short last packet is trimmed twice.
+                others = [track.codec_context for track in tracks if track.codec_context and self._wanted.with_others]
+                self.rate = check_sample_rate(max(each.sample_rate for each in (codec, *others)))
+                self.channels = check_channels(codec.layout.nb_channels)
+                self._layout, self.tracks = codec.layout, len(tracks)
+            codec.thread_count = 1
+            if (container.format.name, codec.name) == ("caf", "alac"):
+                codec.options = {"flags2": "+skip_manual"}  # Or its short last packet is trimmed twice.
             unless_usable.pop_all()
         return container
 
@@ -156,12 +158,12 @@ class _Decoder:
                 hole = holes.before(frame.time, position, self._follows_damage)
             if hole and format_name == "flac":  # Its frames are numbered, so a hole is a loss.
                 faults.note_damage()
-            position += hole + frame.samples / frame.rate
+            position += hole + frame.samples / frame.sample_rate
             self._follows_damage, self._lost_bytes = False, 0
             if hole and self._wanted.fill_holes:
                 yield from gatherer.flush()
                 yield from self._silence(round(hole * self.rate))
-            faults.seconds += hole * self._wanted.fill_holes + frame.samples / frame.rate
+            faults.seconds += hole * self._wanted.fill_holes + frame.samples / frame.sample_rate
             yield from gatherer.add(frame)
         yield from gatherer.flush()
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import av
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.files.audio.ffmpeg import open_container
 
 
 def stated_duration(path: Path, raw: PcmFormat | None = None) -> float | None:
@@ -15,7 +16,6 @@ def stated_duration(path: Path, raw: PcmFormat | None = None) -> float | None:
             return None
         if raw:
             return path.stat().st_size / raw.frame_bytes / raw.sample_rate
-        alone = {"protocol_whitelist": "none"}  # A playlist may open nothing else.
-        with path.open("rb") as file, av.open(file, "r", container_options=alone, metadata_errors="ignore") as opened:
+        with path.open("rb") as file, open_container(file) as opened:
             return opened.duration / av.time_base if opened.duration and opened.duration > 0 else None
     return None

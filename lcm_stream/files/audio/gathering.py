@@ -21,14 +21,14 @@ class Gatherer:
         self._converter: Any = None
 
     def add(self, frame: Any) -> Iterator[Floats]:
-        if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
+        if (kind := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._kind:
             yield from self.flush()
             self._kind, self._waiting = kind, av.AudioFifo()
             self._converter = av.AudioResampler("flt", self._layout, self._rate)
         frame.pts = None
         self._waiting.write(frame)
         # Chunks are of one size, since a block too many would cost the engine a batch of its own.
-        while self._waiting.samples >= (size := math.ceil(self._seconds * frame.rate)):
+        while self._waiting.samples >= (size := math.ceil(self._seconds * frame.sample_rate)):
             yield from self._convert(self._waiting.read(size))
 
     def flush(self) -> Iterator[Floats]:
@@ -45,7 +45,7 @@ class Gatherer:
             self._faults.note_damage()
             self._converter = av.AudioResampler("flt", self._layout, self._rate)
             if frame is not None:
-                yield np.zeros((round(frame.samples * self._rate / frame.rate), self._layout.nb_channels), np.float32)
+                yield np.zeros((round(frame.samples * self._rate / frame.sample_rate), self._layout.nb_channels), np.float32)
             return
         for converted in frames:
             yield np.asarray(converted.to_ndarray(), np.float32).reshape(converted.samples, -1)
