@@ -40,7 +40,7 @@ def daemons_database(folder: Path | None) -> Iterator[sqlite3.Connection]:
     path = folder / FILE_NAME if folder else None
     if path and not path.exists():
         path.touch(0o600)
-    with _explained(path), closing(sqlite3.connect(path or "", LOCK_WAIT_SECONDS)) as db:
+    with _explained(path), closing(sqlite3.connect(path or "", timeout=LOCK_WAIT_SECONDS)) as db:
         if is_new := _is_new(db, path):
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         if path:
@@ -101,7 +101,7 @@ def _visit(path: Path, writing: bool) -> sqlite3.Connection:
         ways.append(("?immutable=1", "NORMAL"))
     while True:
         query, locking = ways.pop(0)
-        db = sqlite3.connect(path.absolute().as_uri() + query, LOCK_WAIT_SECONDS, uri=True)
+        db = sqlite3.connect(path.absolute().as_uri() + query, timeout=LOCK_WAIT_SECONDS, uri=True)
         try:
             db.executescript(f"PRAGMA locking_mode = {locking}; SELECT 1 FROM sqlite_master")
         except sqlite3.Error as error:
