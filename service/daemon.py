@@ -13,20 +13,20 @@ import zmq
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service.call import Call, input_settings, open_input
+from lcm_stream.service.capture.call import Call, input_settings, open_input
+from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble
 from lcm_stream.service.config import Config
-from lcm_stream.service.database import LOCK_NAME, daemons_database, describe_failure
-from lcm_stream.service.hub import Hub
-from lcm_stream.service.journal import FileJournal
-from lcm_stream.service.locks import exclusive
 from lcm_stream.service.metrics import Metrics
-from lcm_stream.service.microphone import Lost, Microphone, Trouble
-from lcm_stream.service.pool import STOP_SIGNALS, Pool, Worker
-from lcm_stream.service.requests import Requests
-from lcm_stream.service.retention import expire
-from lcm_stream.service.sockets import Sockets
-from lcm_stream.service.store import Store
-from lcm_stream.service.streams import Stream
+from lcm_stream.service.network.requests import Requests
+from lcm_stream.service.network.sockets import Sockets
+from lcm_stream.service.storage.database import LOCK_NAME, daemons_database, describe_failure
+from lcm_stream.service.storage.journal import FileJournal
+from lcm_stream.service.storage.locks import exclusive
+from lcm_stream.service.storage.retention import expire
+from lcm_stream.service.storage.store import Store
+from lcm_stream.service.streaming.lifecycle import Lifecycle
+from lcm_stream.service.streaming.stream import Stream
+from lcm_stream.service.workers.pool import STOP_SIGNALS, Pool, Worker
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class Daemon:
             log.info("metrics on http://%s:%d/metrics", address[0], self._metrics.serve(*address, stack))
         self._pool = Pool(config)
         stack.callback(self._pool.stop)
-        self._hub = Hub(config, store, self._sockets, self._pool, self._metrics)
+        self._hub = Lifecycle(config, store, self._sockets, self._pool, self._metrics)
         self._requests = Requests(self._hub)
         self._next_beat = self._next_look = self._next_read = self._gather_seconds = 0.0
 
@@ -149,8 +149,8 @@ class Daemon:
             if stream.record.owner and not stream.closing and now - stream.last_active > self._config.idle_timeout:
                 self._hub.report(stream, "idle", f"nothing came for {self._config.idle_timeout:g} s; the stream ends")
                 stream.close()
-        if self._sockets.guests:
-            self._sockets.guests.cut_off_withdrawn()
+        if self._sockets.authorized:
+            self._sockets.authorized.cut_off_withdrawn()
         if days := self._config.keep_days:
             running = [stream.record for stream in self._hub.streams.values()]
             expire(self._hub.store, running, days * 24 * 3600)

@@ -6,7 +6,7 @@ from lcm_stream.errors import LcmStreamError
 
 def command() -> None:
     """List the microphones, and the outputs that can be captured. A star marks the default."""
-    from lcm_stream.service.devices import input_devices, monitors
+    from lcm_stream.service.capture.devices import input_devices, monitors
 
     if not (devices := input_devices()):
         raise LcmStreamError("no microphone was found")

@@ -19,7 +19,7 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.settings import Settings
 
 if TYPE_CHECKING:
-    from lcm_stream.service.microphone import Microphone
+    from lcm_stream.service.capture.microphone import Microphone
 
 
 def command(
@@ -42,7 +42,7 @@ def command(
     from lcm_stream.engine.voices.folder import store_voice
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.models.loading import load_model
-    from lcm_stream.service.microphone import Microphone
+    from lcm_stream.service.capture.microphone import Microphone
 
     if bool(audio) == bool(mic):
         raise LcmStreamError("give audio files, or else --mic default")
@@ -67,7 +67,7 @@ def command(
 
 
 def _record(microphone: "Microphone", seconds: float) -> Iterator[Floats]:
-    from lcm_stream.service.microphone import Lost, Trouble
+    from lcm_stream.service.capture.microphone import Lost, Trouble
 
     left = round(seconds * microphone.sample_rate)
     with interruption() as interrupted:

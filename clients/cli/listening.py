@@ -15,8 +15,8 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Error, Event, Status
 from lcm_stream.files.results.keeper import RunningResults
 from lcm_stream.files.results.recorder import Recorder
-from lcm_stream.service.call import Call
-from lcm_stream.service.microphone import Lost, Microphone, Trouble
+from lcm_stream.service.capture.call import Call
+from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble
 
 STREAM = "mic"
 _STEP_SECONDS = 0.1

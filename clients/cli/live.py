@@ -55,7 +55,7 @@ def command(
     from lcm_stream.files.results.outputs import output_at, transcript_at
     from lcm_stream.files.results.recorder import Recorder, check_recording_path
     from lcm_stream.files.results.result_file import STANDARD_OUTPUT
-    from lcm_stream.service.call import input_settings, open_input
+    from lcm_stream.service.capture.call import input_settings, open_input
 
     settings = input_settings(engine.given, system)
     if not whisper and (transcript or language or threads):

@@ -20,7 +20,7 @@ _Name = Annotated[str, typer.Argument(help="The stream's name.")]
 @command.command("list")
 def list_(state: _State) -> None:
     """Show each run of each stream: its name, id, start, length and state."""
-    from lcm_stream.service.stored import stored_runs
+    from lcm_stream.service.storage.reading import stored_runs
 
     for run in stored_runs(state):
         started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.started))
@@ -42,7 +42,7 @@ def export(
     from lcm_stream.files.labels.labels import Labels
     from lcm_stream.files.labels.writers import format_for
     from lcm_stream.files.results.result_file import ResultFile
-    from lcm_stream.service.stored import stored_events
+    from lcm_stream.service.storage.reading import stored_events
     from lcm_stream.timeline import Timeline
     from lcm_stream.wire.encoding import event_json
 
@@ -71,6 +71,6 @@ def delete(
     run: Annotated[str | None, typer.Option(metavar="ID", help="Every run of that name if not given.")] = None,
 ) -> None:
     """Erase a stream for good."""
-    from lcm_stream.service.stored import delete_runs
+    from lcm_stream.service.storage.reading import delete_runs
 
     print(f"deleted {delete_runs(state, name, run)} runs")

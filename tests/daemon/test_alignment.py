@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lcm_stream.service.alignment import Aligner
+from lcm_stream.service.capture.alignment import Aligner
 
 RATE = 2000
 WRAP = 64  # Seconds. Moments are kept small, for the sake of 32-bit floats.

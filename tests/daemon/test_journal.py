@@ -3,8 +3,8 @@
 import pytest
 
 from lcm_stream import LcmStreamError
-from lcm_stream.service import journal as journal_module
-from lcm_stream.service.journal import Entry, FileJournal
+from lcm_stream.service.storage import journal as journal_module
+from lcm_stream.service.storage.journal import Entry, FileJournal
 
 
 def everything_in(folder):

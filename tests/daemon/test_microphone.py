@@ -127,7 +127,7 @@ def test_enrolling_from_the_microphone(microphone, tmp_path, talk_file):
 
 
 def test_a_fault_in_the_callback_is_a_message_and_a_failing_exit(microphone):
-    patch = "from lcm_stream.service import microphone\nmicrophone.Microphone._note = lambda *_: 1 / 0"
+    patch = "from lcm_stream.service.capture import microphone\nmicrophone.Microphone._note = lambda *_: 1 / 0"
     result = patched(patch, "live", environment=microphone.environment)
     assert result.returncode == 1
     assert (

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
-from lcm_stream.service.stored import stored_events
+from lcm_stream.service.storage.reading import stored_events
 from tests.support.audio import RATE, conversation, of_type, run, turns_of
 from tests.support.processes import ANY_PORT, Daemon, cli, lasting, patched_command, refused, start, until, wait_for
 
@@ -90,7 +90,9 @@ def test_ctrl_c_ends_streams_even_with_state_and_another_model_ends_them_with_an
 
 
 def test_without_state_only_the_latest_streams_are_remembered(tmp_path):
-    command = patched_command(tmp_path, "import lcm_stream.service.hub as hub\nhub._KEPT_WITHOUT_STATE = 2")
+    command = patched_command(
+        tmp_path, "import lcm_stream.service.streaming.lifecycle as hub\nhub._KEPT_WITHOUT_STATE = 2"
+    )
     with Daemon(command=command) as daemon, daemon.control() as control:
         for name in "abc":
             daemon.sender(name).close()
@@ -130,7 +132,7 @@ def test_a_stopped_worker_is_replaced_while_the_daemon_answers_and_drains(daemon
 
 def test_a_stream_on_which_the_engine_always_sticks_is_ended(tmp_path):
     patch = """
-import time, lcm_stream.service.engines as engines, lcm_stream.service.worker as worker
+import time, lcm_stream.service.workers.engines as engines, lcm_stream.service.workers.process as worker
 worker._LONGEST_STEP_SECONDS, worker._PULSE_SECONDS = 1.0, 0.1
 engines.push_together = lambda *_: time.sleep(1000)
 """

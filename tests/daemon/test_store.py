@@ -15,11 +15,11 @@ from benchmarks.writes import written_a_second
 from lcm_stream import Final, LcmStreamError, Turn
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.packing import pack_block
-from lcm_stream.service import database
-from lcm_stream.service.database import daemons_database
-from lcm_stream.service.journal import FileJournal
-from lcm_stream.service.store import Run, Store
-from lcm_stream.service.stored import delete_runs, stored_events, stored_runs
+from lcm_stream.service.storage import database
+from lcm_stream.service.storage.database import daemons_database
+from lcm_stream.service.storage.journal import FileJournal
+from lcm_stream.service.storage.reading import delete_runs, stored_events, stored_runs
+from lcm_stream.service.storage.store import Run, Store
 from lcm_stream.wire.encoding import pack_event
 from tests.support.audio import RATE, conversation, of_type, run
 from tests.support.processes import COMMAND, Daemon, RawClient, lasting, until, wait_for

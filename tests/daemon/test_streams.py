@@ -15,7 +15,7 @@ import soxr
 from lcm_stream import LcmStreamError, Settings
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.clients import Sender, Subscriber
-from lcm_stream.service.engines import Engines, pack_spec
+from lcm_stream.service.workers.engines import Engines, pack_spec
 from lcm_stream.wire.endpoints import daemon_for
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
 from tests.support.processes import Daemon, RawClient, cli, lasting, patched_command, start, until, wait_for

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from lcm_stream import End, Final, LcmStreamError, Provisional, Revised, Speaker, Timeline, Turn
-from lcm_stream.service.splice import Splice
-from lcm_stream.service.store import Run
+from lcm_stream.service.storage.store import Run
+from lcm_stream.service.streaming.splice import Splice
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, turns_of
 from tests.support.processes import COMMAND, Daemon, lasting, patched_command, until
 
@@ -15,7 +15,7 @@ from tests.support.processes import COMMAND, Daemon, lasting, patched_command, u
 EARLIER = """
 from dataclasses import replace
 from lcm_stream import Diarizer, Final, Provisional, Speaker
-from lcm_stream.service.engines import Engines, packed
+from lcm_stream.service.workers.engines import Engines, packed
 from lcm_stream.wire.encoding import unpack_event
 SWAP, FINAL_UNTIL, PROVISIONAL = {!r}, {!r}, {!r}
 perform, said = Engines.perform, []

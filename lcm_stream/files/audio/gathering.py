@@ -45,7 +45,9 @@ class Gatherer:
             self._faults.note_damage()
             self._converter = av.AudioResampler("flt", self._layout, self._rate)
             if frame is not None:
-                yield np.zeros((round(frame.samples * self._rate / frame.sample_rate), self._layout.nb_channels), np.float32)
+                yield np.zeros(
+                    (round(frame.samples * self._rate / frame.sample_rate), self._layout.nb_channels), np.float32
+                )
             return
         for converted in frames:
             yield np.asarray(converted.to_ndarray(), np.float32).reshape(converted.samples, -1)

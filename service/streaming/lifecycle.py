@@ -13,13 +13,13 @@ from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Error, Event, Status
 from lcm_stream.service.config import Config
-from lcm_stream.service.engines import Outcome, Packed, pack_spec
 from lcm_stream.service.metrics import Metrics
-from lcm_stream.service.pool import Pool, Worker
-from lcm_stream.service.resumption import Resumption
-from lcm_stream.service.sockets import Sockets
-from lcm_stream.service.store import Run, Store
-from lcm_stream.service.streams import Stream, Task
+from lcm_stream.service.network.sockets import Sockets
+from lcm_stream.service.storage.store import Run, Store
+from lcm_stream.service.streaming.resumption import Resumption
+from lcm_stream.service.streaming.stream import Stream, Task
+from lcm_stream.service.workers.engines import Outcome, Packed, pack_spec
+from lcm_stream.service.workers.pool import Pool, Worker
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 from lcm_stream.wire.requests import RECENT_SECONDS, pack_message
@@ -30,7 +30,7 @@ _MOST_CRASHES = 3  # Between two checkpoints; then the stream is taken to be the
 _KEPT_WITHOUT_STATE = 1000  # Ended streams.
 
 
-class Hub:
+class Lifecycle:
     def __init__(self, config: Config, store: Store, sockets: Sockets, pool: Pool, metrics: Metrics) -> None:
         self.config, self.store, self.metrics = config, store, metrics
         self.streams: dict[str, Stream] = {}

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 _CHECK_SECONDS = 1.0
 
 
-class GuestList:
+class AuthorizedKeys:
     """Reads the folder at each connection and once a second, so that keys can come and go without a restart."""
 
     def __init__(self, context: zmq.SyncContext, folder: Path, stack: ExitStack) -> None:

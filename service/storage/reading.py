@@ -5,11 +5,11 @@ from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
-from lcm_stream.service.database import LOCK_NAME, make_shrinkable, visitors_database
-from lcm_stream.service.journal import FileJournal
-from lcm_stream.service.locks import exclusive
-from lcm_stream.service.retention import delete_some_of
-from lcm_stream.service.store import Run, Store
+from lcm_stream.service.storage.database import LOCK_NAME, make_shrinkable, visitors_database
+from lcm_stream.service.storage.journal import FileJournal
+from lcm_stream.service.storage.locks import exclusive
+from lcm_stream.service.storage.retention import delete_some_of
+from lcm_stream.service.storage.store import Run, Store
 from lcm_stream.wire.encoding import unpack_event
 from lcm_stream.wire.requests import check_stream_name
 

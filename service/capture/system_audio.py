@@ -16,9 +16,9 @@ import soxr
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service import pulse
-from lcm_stream.service.devices import Device, find_device, find_monitor, find_output, portaudio
-from lcm_stream.service.microphone import Trouble, WatchedDevice, elapsed
+from lcm_stream.service.capture import pulse
+from lcm_stream.service.capture.devices import Device, find_device, find_monitor, find_output, portaudio
+from lcm_stream.service.capture.microphone import Trouble, WatchedDevice, elapsed
 
 _RETRY_SECONDS = 1.0
 _LOOK_SECONDS = 0.1

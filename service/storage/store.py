@@ -15,8 +15,8 @@ from typing import Any
 import msgpack
 
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service.database import LOCK_WAIT_SECONDS, STORE_VERSION
-from lcm_stream.service.journal import Entry, FileJournal, MemoryJournal
+from lcm_stream.service.storage.database import LOCK_WAIT_SECONDS, STORE_VERSION
+from lcm_stream.service.storage.journal import Entry, FileJournal, MemoryJournal
 
 _SPEAKER_TYPE, _FINAL_TYPE = (msgpack.packb("type") + msgpack.packb(kind) for kind in ("speaker", "final"))
 _LAG_SECONDS = 5  # How far SQLite may be behind the journal, by the clock or by any stream's audio.

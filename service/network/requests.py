@@ -12,9 +12,9 @@ from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Speaker
 from lcm_stream.service.config import override_settings
-from lcm_stream.service.hub import Hub
-from lcm_stream.service.store import Run
-from lcm_stream.service.streams import Stream
+from lcm_stream.service.storage.store import Run
+from lcm_stream.service.streaming.lifecycle import Lifecycle
+from lcm_stream.service.streaming.stream import Stream
 from lcm_stream.settings import Settings
 from lcm_stream.wire.requests import RECENT_SECONDS, id_in, pack_message, parse_request
 
@@ -28,7 +28,7 @@ _PAGE_RUNS = 500
 class Requests:
     """Has a method `_on_TYPE` for each type of request, which returns the reply if there is one at once."""
 
-    def __init__(self, hub: Hub) -> None:
+    def __init__(self, hub: Lifecycle) -> None:
         self._hub = hub
         self._started = time.monotonic()
         self.stopping = False

@@ -15,7 +15,7 @@ import soxr
 from lcm_stream.audio.ring_buffer import RingBuffer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service.devices import Device, find_device, portaudio
+from lcm_stream.service.capture.devices import Device, find_device, portaudio
 
 _BUFFER_SECONDS = 30
 _STALL_SECONDS = 4.0  # The first callback alone can take nearly 2.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 
 from lcm_stream.events import Event, Final, Provisional, Revised, Speaker, Turn
-from lcm_stream.service.store import Run
+from lcm_stream.service.storage.store import Run
 from lcm_stream.timeline import JoinedTurns
 
 

@@ -8,8 +8,8 @@ import zmq
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.service.config import Config
-from lcm_stream.service.guests import GuestList
-from lcm_stream.service.locks import exclusive
+from lcm_stream.service.network.authorization import AuthorizedKeys
+from lcm_stream.service.storage.locks import exclusive
 from lcm_stream.wire.endpoints import check_endpoint
 from lcm_stream.wire.keys import read_key
 from lcm_stream.wire.requests import MAX_MESSAGE_BYTES
@@ -26,7 +26,7 @@ class Sockets:
         self.dropped_replies = 0
         context = zmq.Context()
         stack.callback(context.term)
-        self.guests = GuestList(context, config.allow, stack) if config.allow else None
+        self.authorized = AuthorizedKeys(context, config.allow, stack) if config.allow else None
         self.ingest, self.publish = (_socket(context, kind, config.key, stack) for kind in (zmq.ROUTER, zmq.XPUB))
         self.ingest.router_mandatory = True
         self.ingest.sndhwm, self.ingest.rcvhwm = 256, 64
@@ -70,8 +70,8 @@ class Sockets:
             frames = [socket.recv(copy=False)]
             while frames[-1].more:
                 frames.append(socket.recv(copy=False))
-            if self.guests:
-                self.guests.note_sender_of(frames[-1])
+            if self.authorized:
+                self.authorized.note_sender_of(frames[-1])
             yield [frame.bytes for frame in frames]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Error, Final, Speaker
-from lcm_stream.service.store import Run, Store
+from lcm_stream.service.storage.store import Run, Store
 from lcm_stream.wire.encoding import pack_event, unpack_event
 
 _BYTES_AT_ONCE = 256 << 10  # Neither the daemon's loop nor the write-ahead log should feel it.

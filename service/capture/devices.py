@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.service import pulse
+from lcm_stream.service.capture import pulse
 
 _MOST_CHANNELS = 8
 _ANY_CHANNELS = 32  # A device that offers so many is one of ALSA's plug-ins, which make up any number.

@@ -11,9 +11,9 @@ import msgpack
 
 from lcm_stream.base.threads import usable_cores
 from lcm_stream.service.config import Config
-from lcm_stream.service.engines import Outcome
-from lcm_stream.service.streams import Stream, Task
-from lcm_stream.service.worker import work
+from lcm_stream.service.streaming.stream import Stream, Task
+from lcm_stream.service.workers.engines import Outcome
+from lcm_stream.service.workers.process import work
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BATCH_SECONDS = 16  # Of audio: little enough that no stream waits long behind the others.

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.service.alignment import Aligner
-from lcm_stream.service.microphone import Lost, Microphone, Trouble, elapsed
-from lcm_stream.service.system_audio import SystemAudio
+from lcm_stream.service.capture.alignment import Aligner
+from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble, elapsed
+from lcm_stream.service.capture.system_audio import SystemAudio
 from lcm_stream.settings import Settings
 
 _NO_AUDIO = "the computer was asleep, or neither device gave audio"

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgpack
 
 from lcm_stream.base.memory import keep_freed_memory
-from lcm_stream.service.engines import Engines, Job, Outcome
+from lcm_stream.service.workers.engines import Engines, Job, Outcome
 
 _PULSE_SECONDS = 1.0
 _LONGEST_STEP_SECONDS = 60.0

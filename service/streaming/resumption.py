@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from lcm_stream.events import Event, Final, Provisional, Speaker
-from lcm_stream.service.engines import Outcome, Packed, Step, packed
-from lcm_stream.service.splice import Splice, new_speakers
-from lcm_stream.service.store import Run, Store
+from lcm_stream.service.storage.store import Run, Store
+from lcm_stream.service.streaming.splice import Splice, new_speakers
+from lcm_stream.service.workers.engines import Outcome, Packed, Step, packed
 from lcm_stream.wire.encoding import unpack_event
 
 log = logging.getLogger(__name__)

@@ -1,0 +1,1 @@
+"""Recording from microphones and from the computer's output."""

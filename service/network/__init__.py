@@ -1,0 +1,1 @@
+"""The daemon's sockets, who may connect, and the answers to requests."""
