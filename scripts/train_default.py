@@ -12,7 +12,7 @@ from pathlib import Path
 
 from lcm_stream.base.atomic import write_file
 from lcm_stream.clients.cli.progress import progress_bars
-from lcm_stream.clients.workers import open_workers
+from lcm_stream.clients.parallel.workers import open_workers
 from lcm_stream.models.bottleneck.model import BottleneckModel
 from lcm_stream.models.loading import load_model
 from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus

@@ -141,7 +141,7 @@ class _Batch:
     def _label_elsewhere(
         self, tasks: list[Task], jobs: int | None, scheduler: str | None
     ) -> Iterator[tuple[int, Outcome]]:
-        from lcm_stream.clients.workers import open_workers
+        from lcm_stream.clients.parallel.workers import open_workers
 
         with open_workers(jobs, scheduler, len(tasks)) as workers:
             sent = (_absolute(task.job) if scheduler else task.job for task in tasks)

@@ -18,9 +18,9 @@ def command(
 ) -> None:
     """Start a daemon, stream a short conversation through it, and show the labels arriving."""
     from lcm_stream.clients.cli.send import send_paced
-    from lcm_stream.clients.sender import Sender
-    from lcm_stream.clients.subscriber import Subscriber
     from lcm_stream.clients.terminal.showing import follow, open_view
+    from lcm_stream.clients.zeromq.sender import Sender
+    from lcm_stream.clients.zeromq.subscriber import Subscriber
     from lcm_stream.files.audio.reading import open_audio
 
     if audio is None:

@@ -30,7 +30,7 @@ def command(
     """Train a model of the default kind, taught by the neural model's networks. It needs PyTorch."""
     require_extra("distil", "torch", "onnxruntime")
     from lcm_stream.base.atomic import write_file
-    from lcm_stream.clients.workers import open_workers
+    from lcm_stream.clients.parallel.workers import open_workers
     from lcm_stream.models.bottleneck.model import BottleneckModel
     from lcm_stream.models.loading import load_model
     from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus

@@ -19,7 +19,7 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Name a speaker in one of a daemon's streams."""
-    from lcm_stream.clients.control import Control
+    from lcm_stream.clients.zeromq.control import Control
     from lcm_stream.wire.requests import check_stream_name
 
     name = None if name is None else check_speaker_name(name)

@@ -10,7 +10,7 @@ from lcm_stream.errors import LcmStreamError
 
 if TYPE_CHECKING:
     from lcm_stream.audio.samples import PcmFormat
-    from lcm_stream.clients.connection import Keys
+    from lcm_stream.clients.zeromq.connection import Keys
 
 Jobs = Annotated[
     int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes to use; all cores if not given.")
@@ -75,7 +75,7 @@ def raw_format(text: str | None) -> "PcmFormat | None":
 
 
 def client_keys(key: Path | None, server_key: Path | None) -> "Keys | None":
-    from lcm_stream.clients.connection import Keys
+    from lcm_stream.clients.zeromq.connection import Keys
 
     if (key is None) != (server_key is None):
         raise LcmStreamError("--key and --server-key go together")

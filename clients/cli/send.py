@@ -17,7 +17,7 @@ from lcm_stream.errors import LcmStreamError
 from lcm_stream.wire.endpoints import DEFAULT_INGEST
 
 if TYPE_CHECKING:
-    from lcm_stream.clients.sender import Sender
+    from lcm_stream.clients.zeromq.sender import Sender
     from lcm_stream.files.audio.source import AudioSource
 
 
@@ -41,8 +41,8 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Feed audio to a daemon, and wait until its last labels are out."""
-    from lcm_stream.clients.sender import StoppableSender
     from lcm_stream.clients.terminal.counter import audio_counter
+    from lcm_stream.clients.zeromq.sender import StoppableSender
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
     from lcm_stream.wire.requests import stream_name_for
 

@@ -17,7 +17,7 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Show a daemon's streams and counts. Fails if it does not answer."""
-    from lcm_stream.clients.control import Control
+    from lcm_stream.clients.zeromq.control import Control
 
     with Control(ingest, keys=options.client_keys(key, server_key), timeout=3) as control:
         report = control.status()

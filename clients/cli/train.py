@@ -30,7 +30,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Train a PLP i-vector model on speech whose speakers are known."""
-    from lcm_stream.clients.workers import open_workers
+    from lcm_stream.clients.parallel.workers import open_workers
     from lcm_stream.models.ivector.model_file import read_model, write_model
     from lcm_stream.models.shipped import PLP_MODEL
     from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus

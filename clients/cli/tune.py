@@ -24,7 +24,7 @@ def command(
     require_extra("tune", "optuna")
     from lcm_stream.base.atomic import write_file
     from lcm_stream.clients.cli.training_options import check_writable
-    from lcm_stream.clients.workers import open_workers
+    from lcm_stream.clients.parallel.workers import open_workers
     from lcm_stream.files.tuning import read_tuning
     from lcm_stream.models.loading import load_model
     from lcm_stream.tuning.references import find_references

@@ -21,9 +21,9 @@ def command(
     server_key: options.ServerKey = None,
 ) -> None:
     """Follow a daemon's labels, from the start of each stream."""
-    from lcm_stream.clients.control import Control
-    from lcm_stream.clients.subscriber import Subscriber
     from lcm_stream.clients.terminal.showing import follow, open_view
+    from lcm_stream.clients.zeromq.control import Control
+    from lcm_stream.clients.zeromq.subscriber import Subscriber
 
     keys, daemons = options.client_keys(key, server_key), publish or [DEFAULT_PUBLISH]
 

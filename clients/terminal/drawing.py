@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from lcm_stream.clients.board import StreamState
+from lcm_stream.clients.display.state import StreamState
 from lcm_stream.clients.terminal.text import clock, printable, who
 from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.events import Turn

@@ -10,7 +10,7 @@ from rich.text import Text
 from lcm_stream.clients.terminal.drawing import draw_streams, draw_words
 from lcm_stream.clients.terminal.keyboard import Keyboard
 from lcm_stream.clients.terminal.text import printable
-from lcm_stream.clients.terminal.views import BoardView, Namer
+from lcm_stream.clients.terminal.views import Namer, StateView
 from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
@@ -20,7 +20,7 @@ _HELP = "Type `S1 Ann` to name a speaker, or `save S1 Ann` to enroll the voice t
 _COMMAND = re.compile(r"\s*(save\s+)?(?:(.+)/)?(S\d+)[\s=]+(\S.*)", re.IGNORECASE)
 
 
-class Screen(BoardView):
+class Screen(StateView):
     def __init__(self, title: str, namer: Namer | None) -> None:
         super().__init__()
         self._title, self._namer, self._answer = title, namer, _HELP
@@ -32,11 +32,11 @@ class Screen(BoardView):
         self._backlog: list[Text] = []
 
     def add(self, event: Event) -> None:
-        self.board.add(event)
+        self.display.add(event)
 
     def add_words(self, heard: HeardWords) -> None:
         """Print them above the view, where they scroll and can be read back."""
-        for line in draw_words(self.board.streams.get(heard.stream), heard):
+        for line in draw_words(self.display.streams.get(heard.stream), heard):
             self._console.print(line)
         self._backlog = [Text(heard.backlog_note, "yellow" if heard.is_behind else "dim")] if heard.backlog >= 1 else []
 
@@ -56,11 +56,11 @@ class Screen(BoardView):
         super().close()
 
     def _draw(self) -> None:
-        states = sorted(self.board.streams.values(), key=lambda state: state.timeline.ended)
+        states = sorted(self.display.streams.values(), key=lambda state: state.timeline.ended)
         height = self._console.height - 3 - len(self._backlog)
         lines = draw_streams(states, self._console.width, height, self._console.options.ascii_only)
         lines = (lines or [Text(printable(self._title), "dim")]) + self._backlog
-        if self._keyboard and self.board.streams:
+        if self._keyboard and self.display.streams:
             lines += [Text(printable(self._answer), "dim"), Text(f"> {self._keyboard.typed}")]
         for line in lines:
             line.no_wrap, line.overflow = True, "crop"
@@ -69,8 +69,8 @@ class Screen(BoardView):
     def _obey(self, line: str) -> str:
         if not (self._namer and (command := _COMMAND.fullmatch(line))):
             return _HELP
-        running = [name for name, state in self.board.streams.items() if not state.timeline.ended]
-        streams = [command[2]] if command[2] else running or list(self.board.streams)
+        running = [name for name, state in self.display.streams.items() if not state.timeline.ended]
+        streams = [command[2]] if command[2] else running or list(self.display.streams)
         if len(streams) != 1:
             return "With several streams, say which: `STREAM/S1 Ann`."
         try:

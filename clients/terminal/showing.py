@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from lcm_stream.clients.board import is_loss
+from lcm_stream.clients.display.state import is_loss
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.clients.terminal.views import Lines, Namer, View
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Error, Status
 
 if TYPE_CHECKING:
-    from lcm_stream.clients.subscriber import Subscriber
+    from lcm_stream.clients.zeromq.subscriber import Subscriber
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from lcm_stream.clients.board import Board, StreamState, notice_of
+from lcm_stream.clients.display.state import DisplayState, StreamState, notice_of
 from lcm_stream.clients.terminal.text import clock, printable, turn_line, who
 from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.events import End, Event, Final, Speaker, Turn
@@ -34,16 +34,16 @@ class View:
         pass
 
 
-class BoardView(View):
+class StateView(View):
     def __init__(self) -> None:
-        self.board = Board()
+        self.display = DisplayState()
 
     def close(self) -> None:
-        for state in self.board.streams.values():
+        for state in self.display.streams.values():
             print(summary(state), flush=True)
 
 
-class Lines(BoardView):
+class Lines(StateView):
     """A line for each final turn. Whatever else is said starts with #."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Lines(BoardView):
         self._next_backlog_note = 0.0
 
     def add(self, event: Event) -> None:
-        state = self.board.add(event)
+        state = self.display.add(event)
         if isinstance(event, Final):
             turns = JoinedTurns([*self._open.get(event.stream, []), *event.turns]).turns
             self._open[event.stream] = [t for t in turns if t.end == event.end and t.end - t.start < _LONGEST_LINE]

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from lcm_stream.clients.board import Board, StreamState
-from lcm_stream.clients.connection import Keys
-from lcm_stream.clients.control import Control
-from lcm_stream.clients.subscriber import Subscriber
+from lcm_stream.clients.display.state import DisplayState, StreamState
+from lcm_stream.clients.zeromq.connection import Keys
+from lcm_stream.clients.zeromq.control import Control
+from lcm_stream.clients.zeromq.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.labels.labels import Labels
@@ -19,7 +19,7 @@ from lcm_stream.timeline import Timeline
 class Follower:
     def __init__(self, publish: list[str], keys: Keys | None) -> None:
         self._subscriber, self._keys = Subscriber(publish, keys=keys), keys
-        self._board, self._lock, self._stopping = Board(), threading.Lock(), threading.Event()
+        self._display, self._lock, self._stopping = DisplayState(), threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
         self._naming = ThreadPoolExecutor(1)
@@ -32,29 +32,29 @@ class Follower:
     def overview(self) -> dict[str, Any]:
         """Return the `streams`, and any `trouble` with the daemons."""
         with self._lock:
-            states = self._board.streams.values()
+            states = self._display.streams.values()
             listing = [{"name": state.name, "run": state.run, "ended": state.timeline.ended} for state in states]
             return {"streams": listing, "trouble": self._subscriber.trouble}
 
     def describe(self, stream: str | None, span: float) -> dict[str, Any] | None:
         """Return the last `span` seconds of the chosen stream, or else of the newest one."""
         with self._lock:
-            states = self._board.streams
+            states = self._display.streams
             chosen = states.get(stream) if stream else next(reversed(states.values()), None)
             return _describe(chosen, span) if chosen else None
 
     def labels(self, stream: str, as_people: bool = False) -> Labels:
         with self._lock:
-            if stream not in self._board.streams:
+            if stream not in self._display.streams:
                 raise LcmStreamError(f"there is no stream {stream}")
-            return best_labels(stream, self._board.streams[stream].timeline, as_people)
+            return best_labels(stream, self._display.streams[stream].timeline, as_people)
 
     def pass_names_on(self, stream: str, run: str, names: dict[str, str | None]) -> None:
         """Give an ended run's new names to its daemon in the background, if that still knows the run."""
 
         def tell(speaker: str, name: str | None) -> None:
             with self._lock:
-                state = self._board.streams.get(stream)
+                state = self._display.streams.get(stream)
             if state and state.run == run:
                 with suppress(LcmStreamError):
                     self.name_speaker(stream, speaker, name, save=False)
@@ -78,7 +78,7 @@ class Follower:
                     continue
                 if event:
                     with self._lock:
-                        self._board.add(event)
+                        self._display.add(event)
 
 
 def best_labels(stream: str, timeline: Timeline, as_people: bool) -> Labels:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.clients.connection import Keys
-from lcm_stream.clients.control import Control
-from lcm_stream.clients.sender import Sender, StoppableSender
-from lcm_stream.clients.subscriber import Subscriber
+from lcm_stream.clients.zeromq.connection import Keys
+from lcm_stream.clients.zeromq.control import Control
+from lcm_stream.clients.zeromq.sender import Sender, StoppableSender
+from lcm_stream.clients.zeromq.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warnings_sent_to
 from lcm_stream.events import End, Error, Event, Status
 from lcm_stream.wire.endpoints import as_list, daemon_for

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from lcm_stream import Diarizer, Settings, diarize
-from lcm_stream.clients.board import Board
+from lcm_stream.clients.display.state import DisplayState
 from lcm_stream.clients.terminal.drawing import draw_streams
 from lcm_stream.clients.words.live import LiveTranscriber
 from lcm_stream.clients.words.whisper import Whisper
@@ -94,8 +94,8 @@ def assert_both_were_heard(words):
 
 
 def test_the_terminal_says_who_is_on_which_channel():
-    board = Board()
-    states = list(map(board.add, run(BOTH_AT_ONCE)))
+    display = DisplayState()
+    states = list(map(display.add, run(BOTH_AT_ONCE)))
     who = {turn.channel: turn.speaker for turn in states[-1].timeline.turns()}
     legend = next(line.plain for line in draw_streams(states[-1:], 100, 20, False) if "provisional" in line.plain)
     assert who[1] != who[2]

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from lcm_stream import Final, Provisional, Speaker, Status, Turn
-from lcm_stream.clients.board import Board, StreamState
+from lcm_stream.clients.display.state import DisplayState, StreamState
 from lcm_stream.clients.terminal.drawing import draw_streams
 from lcm_stream.clients.terminal.text import printable
 from tests.support.audio import RATE, conversation
@@ -95,8 +95,8 @@ def test_wide_spaces_and_joiners_are_shown_and_controls_spelled_out():
     ],
 )
 def test_the_advice_on_silence_fits_the_source(stream, advice):
-    board = Board()
+    display = DisplayState()
     for heard in (0, 10):
-        state = board.add(Status(stream=stream, seq=0, heard=heard, backlog=0, level=-120))
+        state = display.add(Status(stream=stream, seq=0, heard=heard, backlog=0, level=-120))
     assert advice in state.hint
     assert ("devices" in state.hint) == (stream == "mic")

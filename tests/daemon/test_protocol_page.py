@@ -78,7 +78,7 @@ def test_every_code_that_the_daemon_or_a_subscriber_uses_is_listed():
     paths = [
         *(ROOT / "service").glob("*.py"),
         *(ROOT / "lcm_stream" / "wire").glob("*.py"),
-        ROOT / "clients/progress.py",
+        ROOT / "clients/zeromq/ordering.py",
     ]
     source = "".join(path.read_text() for path in paths)
     used = set(re.findall(r'"((?:bad|too|unknown|stream|store|events|engine|microphone|cannot|out)_[a-z_]+)"', source))

@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 import zmq
 
-from lcm_stream.clients import connection
+from lcm_stream.clients.zeromq import connection
 from lcm_stream.service.storage.reading import stored_events, stored_runs
 from tests.support.audio import RATE, assert_tiles, conversation
 from tests.support.processes import Daemon, lasting, patched_command, wait_for

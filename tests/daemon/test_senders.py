@@ -12,8 +12,8 @@ import pytest
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.clients import Control
-from lcm_stream.clients import sender as sender_module
-from lcm_stream.clients.connection import Link
+from lcm_stream.clients.zeromq import sender as sender_module
+from lcm_stream.clients.zeromq.connection import Link
 from tests.support.audio import RATE, assert_tiles, conversation, run
 from tests.support.processes import Daemon, cli, lasting, start, wait_for
 

@@ -9,7 +9,7 @@ import zmq
 
 from lcm_stream import Final, LcmStreamError, LcmStreamWarning, Status
 from lcm_stream.clients import Subscriber, feed, fetcher
-from lcm_stream.clients.board import Board
+from lcm_stream.clients.display.state import DisplayState
 from tests.support.audio import RATE, conversation, of_type, run, turns_of
 from tests.support.processes import ANY_PORT, Daemon, cli, free_port, lasting, patched_command, start, until, wait_for
 
@@ -128,11 +128,11 @@ def test_a_daemon_that_hangs_or_dies_gets_one_warning_each_time(daemon, monkeypa
 
 
 def test_speech_faster_than_real_time_is_not_called_silence(talk_events):
-    board, hints = Board(), set()
+    display, hints = DisplayState(), set()
     for event in [Status(stream="talk", seq=0, heard=0, backlog=0, level=-120), *talk_events]:
-        hints.add(board.add(event).hint)
+        hints.add(display.add(event).hint)
         if event.type == "provisional" and event.heard % 10 == 0:  # A status that happens to fall in a pause.
-            hints.add(board.add(Status(stream="talk", seq=event.seq, heard=event.heard, backlog=0, level=-90)).hint)
+            hints.add(display.add(Status(stream="talk", seq=event.seq, heard=event.heard, backlog=0, level=-90)).hint)
     assert hints == {None}
 
 

@@ -24,7 +24,7 @@ def start(code, arguments, folder, environment, endpoints, log):
 def _run(code, arguments, folder, environment, endpoints, log):
     from lcm_stream.wire import endpoints as defaults
 
-    assert not {"lcm_stream.clients.connection", "lcm_stream.service.config"} & sys.modules.keys()
+    assert not {"lcm_stream.clients.zeromq.connection", "lcm_stream.service.config"} & sys.modules.keys()
     defaults.DEFAULT_INGEST, defaults.DEFAULT_PUBLISH = endpoints
     os.chdir(folder)
     os.environ.clear()

@@ -10,7 +10,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from lcm_stream.audio.samples import PcmFormat, as_frames
-from lcm_stream.clients.connection import Keys, Link, refusal, time_of_day
+from lcm_stream.clients.zeromq.connection import Keys, Link, refusal, time_of_day
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.settings import Settings
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, daemon_for

@@ -84,7 +84,7 @@ def notice_of(event: Event) -> str | None:
     return event.note if isinstance(event, End) else None
 
 
-class Board:
+class DisplayState:
     def __init__(self) -> None:
         self.streams: dict[str, StreamState] = {}
 

@@ -7,8 +7,8 @@ from typing import Self
 
 import zmq
 
-from lcm_stream.clients.connection import Keys
-from lcm_stream.clients.feed import Feed
+from lcm_stream.clients.zeromq.connection import Keys
+from lcm_stream.clients.zeromq.feed import Feed
 from lcm_stream.events import Event
 from lcm_stream.wire.endpoints import DEFAULT_PUBLISH, as_list
 from lcm_stream.wire.requests import check_stream_name

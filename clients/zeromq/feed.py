@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import zmq
 
-from lcm_stream.clients.connection import Connection, Keys, time_of_day
-from lcm_stream.clients.fetcher import Fetcher, Message
-from lcm_stream.clients.progress import Progress
+from lcm_stream.clients.zeromq.connection import Connection, Keys, time_of_day
+from lcm_stream.clients.zeromq.fetcher import Fetcher, Message
+from lcm_stream.clients.zeromq.ordering import EventOrder
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Error, Event, Status
 from lcm_stream.wire.encoding import event_from_map, unpack_map
@@ -27,16 +27,16 @@ class Feed:
         self, endpoint: str, stream: str | None, keys: Keys | None, ingest: str | None, ready: deque[Event]
     ) -> None:
         self.ready = ready
-        self.queues: dict[str, deque[Progress]] = {}  # For each name, the run being delivered, and those after it.
+        self.queues: dict[str, deque[EventOrder]] = {}  # For each name, the run being delivered, and those after it.
         self.trouble: str | None = None
         self._stream, self._keys, self._fixed_ingest = stream, keys, ingest
         self._subscribed = time.time()
         self._live = Connection(zmq.SUB, endpoint, keys)
         self._live.socket.subscribe("" if stream is None else f"{stream}/")
         self._fetcher = Fetcher(ingest, keys) if ingest else None
-        self._runs: dict[str, Progress] = {}
-        self._unplaced: dict[str, Progress] = {}  # Seen on the socket, but an unseen run of the name may come first.
-        self._open: dict[str, Progress] = {}  # Those being delivered that are not done.
+        self._runs: dict[str, EventOrder] = {}
+        self._unplaced: dict[str, EventOrder] = {}  # Seen on the socket, but an unseen run of the name may come first.
+        self._open: dict[str, EventOrder] = {}  # Those being delivered that are not done.
         self._run_on_socket: dict[str, str] = {}
         self._mark: float | None = None
         self._next_listing = self._last_status = 0.0
@@ -106,16 +106,16 @@ class Feed:
         else:
             self._unplaced[status.run] = self._remember(status)
 
-    def _remember(self, status: Status) -> Progress:
+    def _remember(self, status: Status) -> EventOrder:
         if len(self._runs) >= _REMEMBERED_RUNS and (old := next((p for p in self._runs.values() if p.is_done), None)):
             del self._runs[old.status.run]
             if list(self.queues.get(old.status.stream, ())) == [old]:
                 del self.queues[old.status.stream]
                 self._run_on_socket.pop(old.status.stream, None)
-        progress = self._runs[status.run] = Progress(status)
+        progress = self._runs[status.run] = EventOrder(status)
         return progress
 
-    def _place(self, progress: Progress) -> None:
+    def _place(self, progress: EventOrder) -> None:
         self._unplaced.pop(progress.status.run, None)
         self.queues.setdefault(progress.status.stream, deque()).append(progress)
         self._deliver(progress.status.stream)
@@ -218,7 +218,7 @@ class Feed:
             warn(f"{self.trouble} (at {time_of_day()}; still trying)")
 
 
-def _without_fetching(progress: Progress, why: str) -> Iterator[Event]:
+def _without_fetching(progress: EventOrder, why: str) -> Iterator[Event]:
     while progress.has_hole:
         yield from progress.skip_hole(why)
     if progress.status.ended:

@@ -3,7 +3,7 @@
 import time
 from typing import Any, Self
 
-from lcm_stream.clients.connection import Keys, Link, refusal
+from lcm_stream.clients.zeromq.connection import Keys, Link, refusal
 from lcm_stream.wire.endpoints import DEFAULT_INGEST
 
 

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from lcm_stream.clients.connection import Keys, Link
+from lcm_stream.clients.zeromq.connection import Keys, Link
 
 _RESEND_SECONDS = 2.0
 _ATTEMPTS = 3  # After so many, the daemon counts as not answering.

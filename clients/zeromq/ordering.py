@@ -14,7 +14,7 @@ _IN_FLIGHT_SECONDS = 0.25  # Time enough for what has been published to arrive.
 _QUIET_SECONDS = 2.0  # A running stream beats more often than this, so its end may have been dropped.
 
 
-class Progress:
+class EventOrder:
     """How far one run has been delivered, and what has come too early to be."""
 
     def __init__(self, status: Status) -> None:

@@ -62,7 +62,7 @@ class Workers:
 def open_workers(jobs: int | None, scheduler: str | None, items: int) -> Iterator[Workers]:
     count = min(jobs or usable_cores(), items, _MOST_PROCESSES)
     if scheduler:
-        from lcm_stream.clients.cluster import open_cluster
+        from lcm_stream.clients.parallel.cluster import open_cluster
 
         with open_cluster(scheduler) as cluster:
             yield Workers(cluster.submit, _AHEAD_PER_WORKER * max(2, cluster.threads), cluster.check)

@@ -1,0 +1,1 @@
+"""Spreading work over cores, or over a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Clients of a daemon, over ZeroMQ."""
