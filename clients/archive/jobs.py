@@ -14,7 +14,7 @@ from lcm_stream.events import End, Event
 from lcm_stream.files.audio.reading import open_audio
 from lcm_stream.files.audio.source import AudioSource
 from lcm_stream.files.labels.labels import Labels
-from lcm_stream.files.results.keeper import RunningResults
+from lcm_stream.files.results.autosave import RunningResults
 from lcm_stream.files.results.outputs import Results
 from lcm_stream.settings import Settings
 

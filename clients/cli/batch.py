@@ -21,7 +21,7 @@ from lcm_stream.clients.terminal.turns import TurnPrinter
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Turn
-from lcm_stream.files.results.keeper import Keeper
+from lcm_stream.files.results.autosave import Autosave
 from lcm_stream.files.results.outputs import save
 from lcm_stream.models.loading import load_model
 
@@ -129,12 +129,12 @@ class _Batch:
 
     def _label_here(self, task: Task, printer: TurnPrinter | None = None) -> tuple[Outcome, bool]:
         running = task.job.running_results()
-        with Keeper(task.outputs(self.force, self.names), running, is_live=task.is_piped) as keeper:
+        with Autosave(task.outputs(self.force, self.names), running, is_live=task.is_piped) as autosave:
             outcome = run_job(task.job, self.should_stop, running, printer.add if printer else lambda _: None)
             if outcome.results and (task.is_piped or not self.should_stop()):
-                keeper.finish(outcome.results)
+                autosave.finish(outcome.results)
                 return outcome, True
-        if kept := keeper.unfinished_files:
+        if kept := autosave.unfinished_files:
             complain(f"{task.job.path} is not finished; the labels so far are in {kept[0]}", "warning")
         return outcome, False
 

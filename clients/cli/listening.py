@@ -13,7 +13,7 @@ from lcm_stream.clients.words.live import LiveTranscriber
 from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Error, Event, Status
-from lcm_stream.files.results.keeper import RunningResults
+from lcm_stream.files.results.autosave import RunningResults
 from lcm_stream.files.results.recorder import Recorder
 from lcm_stream.service.capture.call import Call
 from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble

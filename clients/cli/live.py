@@ -51,7 +51,7 @@ def command(
     from lcm_stream.engine.stream.diarizer import Diarizer
     from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.labels.writers import FORMATS, format_for
-    from lcm_stream.files.results.keeper import Keeper, RunningResults
+    from lcm_stream.files.results.autosave import Autosave, RunningResults
     from lcm_stream.files.results.outputs import output_at, transcript_at
     from lcm_stream.files.results.recorder import Recorder, check_recording_path
     from lcm_stream.files.results.result_file import STANDARD_OUTPUT
@@ -75,7 +75,11 @@ def command(
         transcript = transcript or Path(time.strftime("transcript-%Y-%m-%d-%H%M%S.txt"))
         outputs.append(transcript_at(transcript, transcriber.transcript, force, names))
 
-    with interruption() as interrupted, guarded_output() as output, Keeper(outputs, running, is_live=True) as keeper:
+    with (
+        interruption() as interrupted,
+        guarded_output() as output,
+        Autosave(outputs, running, is_live=True) as autosave,
+    ):
         with ExitStack() as stack:
             with open_input(mic, system) as microphone:
                 rate = microphone.sample_rate
@@ -91,7 +95,7 @@ def command(
                 view = stack.enter_context(open_view(title, listener.name_speaker, as_json))
                 listener.listen(microphone, view, lambda: interrupted.is_set() or output.failure is not None)
             listener.finish(view)
-        keeper.finish(running.results())
+        autosave.finish(running.results())
     microphone.raise_if_failed()
     if recorder:
         recorder.raise_if_incomplete()

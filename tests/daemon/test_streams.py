@@ -106,7 +106,7 @@ class Bad:
     push_all = staticmethod(lambda _: 1 / 0)
 sound = Diarizer.{method}
 def faulty(self, *rest):
-    return {fault} if self._narrator.stream == "bad" and self.heard > 8 else sound(self, *rest)
+    return {fault} if self._builder.stream == "bad" and self.heard > 8 else sound(self, *rest)
 Diarizer.{method} = faulty
 """
     with (

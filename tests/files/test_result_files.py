@@ -10,7 +10,7 @@ from lcm_stream import LcmStreamError, LcmStreamWarning, Turn
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.files.labels.writers import FORMATS
-from lcm_stream.files.results.keeper import Keeper, RunningResults
+from lcm_stream.files.results.autosave import Autosave, RunningResults
 from lcm_stream.files.results.outputs import output_at
 from lcm_stream.files.results.result_file import ResultFile
 from tests.support.audio import turns_of
@@ -81,7 +81,7 @@ def test_a_link_and_the_permissions_outlast_a_rewrite(tmp_path):
 def keeper_of(folder, is_live):
     outputs = [output_at(folder / "m.json", FORMATS["json"], False), output_at(folder / "m.jsonl", None, False)]
     running = RunningResults("m", "revised", keep_events=True)
-    return Keeper(outputs, running, is_live), running
+    return Autosave(outputs, running, is_live), running
 
 
 def holds(folder, events):
@@ -90,8 +90,8 @@ def holds(folder, events):
 
 
 def test_live_files_follow_the_finals_and_keep_them_through_a_crash(talk_events, tmp_path):
-    keeper, running = keeper_of(tmp_path, is_live=True)
-    with pytest.raises(ZeroDivisionError), keeper:
+    autosave, running = keeper_of(tmp_path, is_live=True)
+    with pytest.raises(ZeroDivisionError), autosave:
         for start in (0, 40):
             running.add(talk_events[start : start + 40])
             wait_for(lambda: holds(tmp_path, talk_events[: start + 40]))  # noqa: B023
@@ -102,17 +102,17 @@ def test_live_files_follow_the_finals_and_keep_them_through_a_crash(talk_events,
 
 def test_a_part_of_a_file_does_not_take_the_place_of_an_earlier_whole(talk_events, tmp_path):
     ResultFile(tmp_path / "m.json", "labels").write(earlier := FORMATS["json"].render(EARLIER))
-    keeper, running = keeper_of(tmp_path, is_live=False)
-    with keeper:
+    autosave, running = keeper_of(tmp_path, is_live=False)
+    with autosave:
         running.add(talk_events[:60])
     assert (tmp_path / "m.json").read_text() == earlier
     assert len(json.loads((tmp_path / "m.json.partial").read_text())["turns"]) == len(turns_of(talk_events[:60])) > 0
 
 
 def test_a_full_disk_leaves_whole_files_and_saving_resumes(talk_events, tmp_path):
-    keeper, running = keeper_of(tmp_path, is_live=True)
+    autosave, running = keeper_of(tmp_path, is_live=True)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    with keeper, pytest.warns(LcmStreamWarning, match="cannot write .*tried again") as caught:
+    with autosave, pytest.warns(LcmStreamWarning, match="cannot write .*tried again") as caught:
         running.add(talk_events[:40])
         wait_for(lambda: holds(tmp_path, talk_events[:40]))
         size = (tmp_path / "m.jsonl").stat().st_size
@@ -127,11 +127,11 @@ def test_a_full_disk_leaves_whole_files_and_saving_resumes(talk_events, tmp_path
 
 
 def test_a_result_whose_place_is_taken_meanwhile_is_kept_elsewhere(talk_events, tmp_path):
-    keeper, running = keeper_of(tmp_path, is_live=False)
-    with keeper, pytest.raises(LcmStreamError, match="the result is kept in") as failure:
+    autosave, running = keeper_of(tmp_path, is_live=False)
+    with autosave, pytest.raises(LcmStreamError, match="the result is kept in") as failure:
         running.add(talk_events)
         (tmp_path / "m.json").write_text(USERS_OWN["talk.json"])
-        keeper.finish(running.results())
+        autosave.finish(running.results())
     assert (tmp_path / "m.json").read_text() == USERS_OWN["talk.json"]
     assert read_labels(tmp_path / str(failure.value).split()[-1]).turns == turns_of(talk_events, "revised")
     assert read_labels(tmp_path / "m.jsonl").turns == turns_of(talk_events)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from lcm_stream.audio.beamforming import Beamformer
 from lcm_stream.audio.channels.comparison import Comparer
-from lcm_stream.audio.channels.judge import LayoutJudge
+from lcm_stream.audio.channels.layout_detection import LayoutDetector
 from lcm_stream.audio.channels.leakage import LeakGate
 from lcm_stream.audio.mixing import Mixer, is_mono
 from lcm_stream.base.arrays import Floats
@@ -58,7 +58,7 @@ class Router(Stateful):
     def _start(self, channels: int) -> None:
         self._channels, self._layout, self._mixer = channels, "mix", Mixer()
         self._comparer = Comparer(channels) if channels > 1 and self._choice in ("auto", "separate") else None
-        self._judge = LayoutJudge(channels) if channels > 1 and self._choice == "auto" else None
+        self._judge = LayoutDetector(channels) if channels > 1 and self._choice == "auto" else None
         self._gate: LeakGate | None = None
         self._beamformer: Beamformer | None = None
 

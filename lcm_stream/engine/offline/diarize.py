@@ -13,15 +13,15 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.threads import one_blas_thread
-from lcm_stream.engine.company import for_sample_rate
 from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.baselines import Baseline
 from lcm_stream.engine.offline.clustering import Clustering
 from lcm_stream.engine.offline.recording import HeardSignal, Recording, hear, routed_blocks
 from lcm_stream.engine.offline.sharing import shared_posteriors
+from lcm_stream.engine.other_channels import for_sample_rate
+from lcm_stream.engine.stream.event_builder import speaker_id, to_turns
 from lcm_stream.engine.stream.lanes import ChannelTurn
-from lcm_stream.engine.stream.narrator import speaker_id, to_turns
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError, warn

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.comparison import Comparer
-from lcm_stream.audio.channels.judge import LayoutJudge
-from lcm_stream.audio.channels.rests import without_rests
+from lcm_stream.audio.channels.idle import without_idle_blocks
+from lcm_stream.audio.channels.layout_detection import LayoutDetector
 from lcm_stream.audio.channels.routing import Routed, Router
 from lcm_stream.audio.level import LevelMeter
 from lcm_stream.audio.mixing import Mixer, is_mono
@@ -115,7 +115,7 @@ def routed_blocks(chunks: Iterable[ArrayLike], cutter: BlockCutter, layout: str)
     if layout != "auto" or len(first) == 1:
         yield from map(Router(layout).push, blocks)
         return
-    comparer, judge = Comparer(len(first)), LayoutJudge(len(first))
+    comparer, judge = Comparer(len(first)), LayoutDetector(len(first))
     with _temporary_errors(), SpooledTemporaryFile(_SPOOLED_IN_MEMORY) as spool:
         for number, block in enumerate(blocks):
             is_polled = number % _POLL_PERIOD < _POLLED or not judge.is_decided
@@ -130,7 +130,7 @@ def hear(
 ) -> tuple[list[HeardSignal], LevelMeter]:
     signals: list[HeardSignal] = []
     front_ends, meter = [], LevelMeter()
-    for run, is_last in in_runs(without_rests(blocks)):
+    for run, is_last in in_runs(without_idle_blocks(blocks)):
         first, _ = run[0]
         for index in range(len(signals), len(first.signals)):
             rows = RowFormat(first.layout, tuning, width)

@@ -6,8 +6,8 @@ from functools import cache, partial
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.engine.company import in_company
 from lcm_stream.engine.offline.recording import HeardSignal
+from lcm_stream.engine.other_channels import beside_other_channels
 from lcm_stream.lcm.distinction import pair_llrs
 from lcm_stream.lcm.loop import speaker_statistics
 from lcm_stream.lcm.tuning import Tuning
@@ -25,7 +25,7 @@ def shared_posteriors(signals: Sequence[HeardSignal], cluster: Cluster, fewest: 
     # A channel's speech as a whole stands for its people, since most channels have only one.
     voices = np.array([signal.voice for signal in signals])
     tunings = [
-        in_company(signal.rows.tuning, partial(np.delete, voices, index, axis=0))
+        beside_other_channels(signal.rows.tuning, partial(np.delete, voices, index, axis=0))
         for index, signal in enumerate(signals)
     ]
 

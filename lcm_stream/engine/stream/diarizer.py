@@ -16,12 +16,12 @@ from lcm_stream.base.clock import BLOCK_SECONDS, BLOCKS_AT_ONCE, FRAMES_PER_SECO
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
 from lcm_stream.base.state import Stateful, pack_state, unpack_state
 from lcm_stream.base.threads import one_blas_thread
-from lcm_stream.engine.company import for_sample_rate
 from lcm_stream.engine.embeddings import embeddings_of
+from lcm_stream.engine.other_channels import for_sample_rate
+from lcm_stream.engine.stream.event_builder import EventBuilder, speaker_id, to_turns
 from lcm_stream.engine.stream.front_ends import FrontEnds
 from lcm_stream.engine.stream.lanes import Due, Lanes
 from lcm_stream.engine.stream.migration import CHECKPOINT_VERSION, migrated
-from lcm_stream.engine.stream.narrator import Narrator, speaker_id, to_turns
 from lcm_stream.engine.voices.folder import load_voices, store_voice
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError
@@ -50,7 +50,7 @@ class Diarizer:
         self._tuning = for_sample_rate(self._model.tuning_for(self._settings), self._cutter.sample_rate)
         self._front_ends = FrontEnds(self._model, self._settings.detector)
         self._lanes = Lanes(self._tuning, self._settings, self._model.width)
-        self._narrator = Narrator(stream, Names(known, self._model))
+        self._builder = EventBuilder(stream, Names(known, self._model))
         self._ended = False
 
     @property
@@ -92,8 +92,8 @@ class Diarizer:
         copy = Lanes(self._tuning, self._settings, self._model.width)
         copy.set_state(unpack_state(pack_state(self._lanes.get_state())))
         with one_blas_thread():
-            turns = JoinedTurns(to_turns(copy.revised(self._frames()), self._narrator.names, self.heard)).turns
-        return [self._narrator.event(Revised, turns=tuple(turns))]
+            turns = JoinedTurns(to_turns(copy.revised(self._frames()), self._builder.names, self.heard)).turns
+        return [self._builder.event(Revised, turns=tuple(turns))]
 
     def flush(self) -> list[Event]:
         """End the stream: the last final labels, the revised timeline, and `End`."""
@@ -105,8 +105,8 @@ class Diarizer:
         self._catch_up()
         name = None if name is None else check_speaker_name(name)
         self._lanes.pin(label := self._label_of(speaker))
-        self._narrator.names.given[speaker_id(label)] = name
-        return self._narrator.changes(self._lanes.merges)
+        self._builder.names.given[speaker_id(label)] = name
+        return self._builder.changes(self._lanes.merges)
 
     def save_voice(self, speaker: str, name: str, voices: str | Path) -> None:
         """Enroll a speaker from what has been heard of them."""
@@ -115,12 +115,12 @@ class Diarizer:
     def embeddings(self) -> dict[str, Floats]:
         """Return a vector of length 1 for each speaker so far. Only those of the same model can be compared."""
         voices = {speaker_id(label): voice for label, voice in sorted(self._lanes.voices().items())}
-        return embeddings_of({who: voices[who] for who in voices if who in self._narrator.announced}, self._model)
+        return embeddings_of({who: voices[who] for who in voices if who in self._builder.announced}, self._model)
 
     def checkpoint(self) -> bytes:
         """All that `restore` needs to go on exactly as this stream would."""
         self._require_running()
-        setup = {"sample_rate": self._cutter.sample_rate, "stream": self._narrator.stream}
+        setup = {"sample_rate": self._cutter.sample_rate, "stream": self._builder.stream}
         head = {"version": CHECKPOINT_VERSION, "model": self._model.fingerprint, "settings": self._settings.to_map()}
         return pack_state(head | setup | {name: part.get_state() for name, part in self._parts().items()})
 
@@ -140,8 +140,8 @@ class Diarizer:
         return diarizer
 
     def _parts(self) -> dict[str, Stateful]:
-        names = ("cutter", "router", "meter", "front_ends", "lanes", "narrator")
-        return {name: getattr(self, f"_{name}") for name in names}
+        audio: dict[str, Stateful] = {"cutter": self._cutter, "router": self._router, "meter": self._meter}
+        return audio | {"front_ends": self._front_ends, "lanes": self._lanes, "narrator": self._builder}
 
     def _push_cut(self, cut: Cut) -> list[Event]:
         (outcome,) = push_together([(self, cut)])
@@ -155,7 +155,7 @@ class Diarizer:
 
     def _step(self, routed: Routed, observations: list[Observation], is_last: bool) -> list[Event]:
         lanes, events = self._lanes, []
-        self._narrator.heard = self.heard if is_last else lanes.frames / FRAMES_PER_SECOND + BLOCK_SECONDS
+        self._builder.heard = self.heard if is_last else lanes.frames / FRAMES_PER_SECOND + BLOCK_SECONDS
         if not lanes.fits(routed):
             events = self._tell(lanes.finish(lanes.frames))
             lanes.change_to(routed)
@@ -164,23 +164,23 @@ class Diarizer:
         return events if is_last else events + self._tell(lanes.due())
 
     def _end(self) -> list[Event]:
-        narrator = self._narrator
+        builder = self._builder
         self._catch_up()
         self._ended = True
         events = self._tell(self._lanes.finish(self._frames()))
         revised = self._lanes.revised(self._frames())
         events += self._tell([])
-        turns = tuple(JoinedTurns(to_turns(revised, narrator.names, self.heard)).turns)
-        events += [*narrator.introduce(turns), narrator.event(Revised, turns=turns)]
-        return [*events, narrator.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]
+        turns = tuple(JoinedTurns(to_turns(revised, builder.names, self.heard)).turns)
+        events += [*builder.introduce(turns), builder.event(Revised, turns=turns)]
+        return [*events, builder.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]
 
     def _tell(self, due: Iterable[Due]) -> list[Event]:
-        narrator = self._narrator
-        if narrator.names.has_voices and (voices := self._lanes.voices(confirmed_only=True)):
-            narrator.names.match(list(map(speaker_id, voices)), np.array(list(voices.values())))
-        events = narrator.changes(self._lanes.merges)
+        builder = self._builder
+        if builder.names.has_voices and (voices := self._lanes.voices(confirmed_only=True)):
+            builder.names.match(list(map(speaker_id, voices)), np.array(list(voices.values())))
+        events = builder.changes(self._lanes.merges)
         for labels in due:
-            events += narrator.labels(labels)
+            events += builder.labels(labels)
         return events
 
     def _frames(self) -> int:
@@ -189,7 +189,7 @@ class Diarizer:
     def _catch_up(self) -> float:
         """For events that come between blocks."""
         self._require_running()
-        self._narrator.heard = max(self._narrator.heard, self.heard)
+        self._builder.heard = max(self._builder.heard, self.heard)
         return self.heard
 
     def _require_running(self) -> None:
@@ -214,7 +214,7 @@ def announce_gap(diarizer: Diarizer, frames: int, reason: str) -> list[Event]:
     """Return the event with which `skip` begins. So many frames of silence must be pushed next."""
     start, cutter = diarizer._catch_up(), diarizer._cutter
     end = round((cutter.taken + frames) / cutter.sample_rate, 6)
-    return [diarizer._narrator.event(Gap, start=start, end=end, reason=reason)]
+    return [diarizer._builder.event(Gap, start=start, end=end, reason=reason)]
 
 
 def push_together(work: Sequence[tuple[Diarizer, Cut]]) -> list[list[Event] | Exception]:

@@ -8,7 +8,7 @@ import numpy as np
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-from lcm_stream.engine.company import in_company
+from lcm_stream.engine.other_channels import beside_other_channels
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.schedule import Schedule
 from lcm_stream.engine.stream.speakers import Speakers
@@ -55,7 +55,7 @@ class Lane(Stateful):
         """Have this lane look for its share of the stream's speakers. `others` gives those of other lanes, if any."""
         if self._bounds != (bounds := (fewest, most, others is not None)):
             self._bounds, state = bounds, self.schedule.get_state()
-            self._tuning = in_company(self._rows.tuning, others, fewest > 1) if others else self._rows.tuning
+            self._tuning = beside_other_channels(self._rows.tuning, others, fewest > 1) if others else self._rows.tuning
             share = replace(self._settings, speakers=None, min_speakers=fewest, max_speakers=most)
             self.schedule = Schedule(self._tuning, share, self._rows.width)
             self.schedule.set_state(state)

@@ -147,8 +147,8 @@ class Lanes(Stateful):
             awaited = others.count(0) if self.frames - self._origin < _AWAITED else 0
             most = min(max(most, 1), MAX_SPEAKERS)
             fewest = min(max(settings.speaker_floor - elsewhere - awaited, 1), most)
-            has_company = max(others, default=0) > len(self._unplaced)
-            lane.bound(fewest, most, partial(self._voices_beside, lane) if has_company else None)
+            others_have_speakers = max(others, default=0) > len(self._unplaced)
+            lane.bound(fewest, most, partial(self._voices_beside, lane) if others_have_speakers else None)
         return list(lane.speakers.labels)
 
     def _voices_beside(self, lane: Lane) -> Floats:

@@ -17,7 +17,7 @@ from lcm_stream.files.audio.source import AudioSource, Faults
 _ENCODINGS = {(1, 8): "u8", (1, 16): "s16", (1, 24): "s24", (1, 32): "s32", (3, 32): "f32", (3, 64): "f64"}
 _ENCODINGS |= {(6, 8): "alaw", (7, 8): "mulaw"}
 _EXTENSIBLE = 0xFFFE
-_RARE_TAGS = (0x38, 0x40)
+_LIBSNDFILE_TAGS = (0x38, 0x40)
 _LONGEST_HEADER = 1 << 24
 _STEP_BYTES = 1 << 18
 _ENDLESS = b"\xff" * 4
@@ -49,7 +49,7 @@ class Header:
     size: int | None = None  # The audio's stated bytes.
     for_decoder: bytes = b""  # A header of the same format that sets no end.
     layout: _Layout = _WAV
-    is_rare: bool = False  # NMS ADPCM or G.721, of which FFmpeg makes noise.
+    needs_libsndfile: bool = False  # NMS ADPCM or G.721, of which FFmpeg makes noise.
 
 
 def read_header(file: io.BufferedIOBase) -> Header | bytes:
@@ -124,8 +124,8 @@ def _header(seen: bytes, layout: _Layout, chunks: dict[bytes, bytes], size: int)
         return Header(None, stated, seen[: layout.first_chunk] + b"data" + 2 * _ENDLESS, layout)
     body = chunks[b"fmt "]
     plain = b"RIFF" + _ENDLESS + b"WAVEfmt " + struct.pack("<I", len(body)) + body + b"data" + _ENDLESS
-    is_rare = int.from_bytes(body[:2], "little") in _RARE_TAGS and 2 <= body[14] <= 4  # Bits a sample.
-    return Header(_plain_format(body), stated, plain, layout, is_rare)
+    needs_libsndfile = int.from_bytes(body[:2], "little") in _LIBSNDFILE_TAGS and 2 <= body[14] <= 4  # Bits a sample.
+    return Header(_plain_format(body), stated, plain, layout, needs_libsndfile)
 
 
 def _plain_format(body: bytes) -> PcmFormat | None:

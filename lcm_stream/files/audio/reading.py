@@ -146,14 +146,14 @@ def _detect(file: io.BufferedIOBase, wanted: Wanted, faults: Faults, stack: Exit
     from lcm_stream.files.audio.containers import UnknownCodecError, container_source  # FFmpeg is slow to load.
 
     try:
-        if isinstance(header, Header) and header.is_rare:
+        if isinstance(header, Header) and header.needs_libsndfile:
             raise UnknownCodecError(f"{faults.name} has an old codec that can be read only from a whole file")
         return container_source(_containers_in(file, header, faults), wanted, faults, not file.seekable(), stack)
     except UnknownCodecError:
-        from lcm_stream.files.audio.rare import rare_source
+        from lcm_stream.files.audio.libsndfile import libsndfile_source
 
-        may_be_rare = header.is_rare if isinstance(header, Header) else header.startswith((b"RIFX", b"dns."))
-        if not (may_be_rare and file.seekable() and (source := rare_source(file, faults, stack))):
+        may_need_it = header.needs_libsndfile if isinstance(header, Header) else header.startswith((b"RIFX", b"dns."))
+        if not (may_need_it and file.seekable() and (source := libsndfile_source(file, faults, stack))):
             raise
         return source
 

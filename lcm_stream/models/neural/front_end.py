@@ -10,7 +10,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
 from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.models.neural.listener import Listener, shift
-from lcm_stream.models.neural.pace import Pace
+from lcm_stream.models.neural.triggers import Pace
 
 _DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
 _DETECTOR_VOTE = 0.03  # Where one window's vote weighs up to 1. Even at a window's edge, segmentation knows better.

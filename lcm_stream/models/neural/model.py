@@ -6,7 +6,7 @@ from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.listener import Listener
 from lcm_stream.models.neural.networks import Networks
-from lcm_stream.models.neural.pace import RecordingPace, StreamPace
+from lcm_stream.models.neural.triggers import RecordingTrigger, StreamTrigger
 from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
 _THRESHOLD_WITHOUT_COHORT = 0.65
@@ -35,6 +35,6 @@ class NeuralModel(Model):
 
     def front_end(self, detector: str) -> FrontEnd:
         networks, ivectors = self._networks, self._ivectors
-        pace = RecordingPace() if self._whole else StreamPace(ivectors.width)
+        pace = RecordingTrigger() if self._whole else StreamTrigger(ivectors.width)
         listener = Listener(networks.segment, networks.embed, networks.dimensions, pace.reach)
         return NeuralFrontEnd(listener, pace, ivectors.front_end(detector), ivectors.width)

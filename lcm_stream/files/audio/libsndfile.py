@@ -12,7 +12,7 @@ from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.files.audio.source import AudioSource, Faults
 
 
-def rare_source(file: io.BufferedIOBase, faults: Faults, stack: ExitStack) -> AudioSource | None:
+def libsndfile_source(file: io.BufferedIOBase, faults: Faults, stack: ExitStack) -> AudioSource | None:
     """Return the audio of a seekable file, or None if libsndfile finds none either."""
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:

@@ -52,7 +52,7 @@ class RunningResults:
             return Results(labels, self._lines.getvalue() if self._lines else b"")
 
 
-class Keeper:
+class Autosave:
     """Saves in a thread, so that neither a slow disk nor a stalled terminal holds the other up.
 
     Live audio cannot be heard again, so its results grow in the outputs themselves. A file's are kept beside them

@@ -20,7 +20,7 @@ _VOICE_SEGMENTS = to_segments(2)
 _JUDGED_WITH_HINDSIGHT = slice(-BLOCK_FRAMES - SEGMENT_FRAMES, -SEGMENT_FRAMES)
 
 
-class StreamPace(Stateful):
+class StreamTrigger(Stateful):
     """Soon after a change of voice or an overlap, seldom within a turn, and never in silence."""
 
     STATE = ("_doubt", "_waited", "_voice", "_spoken")
@@ -50,7 +50,7 @@ class StreamPace(Stateful):
         return True
 
 
-class RecordingPace(Stateful):
+class RecordingTrigger(Stateful):
     """Long windows that hardly overlap, where no label is waited for."""
 
     STATE = ("_waited",)
@@ -68,4 +68,4 @@ class RecordingPace(Stateful):
         return bool(activity[:, 0].max() > _LEAST_DOUBT)
 
 
-Pace = StreamPace | RecordingPace
+Pace = StreamTrigger | RecordingTrigger

@@ -35,7 +35,7 @@ def to_turns(turns: Iterable[ChannelTurn], names: Names, duration: float) -> lis
     ]
 
 
-class Narrator(Stateful):
+class EventBuilder(Stateful):
     STATE = ("names", "announced", "heard", "_seq", "_merges")
 
     def __init__(self, stream: str, names: Names) -> None:

@@ -10,19 +10,21 @@ from lcm_stream.audio.ranges import part_levels
 
 _STEADY = 4.0  # The loudest part of a block over the quietest. Speech varies far more.
 _OUTSPOKEN = 10.0  # Another channel is this many times as loud.
-_SETTLING = 2  # Blocks at the start of a rest that are still heard, as its last one is, so that it remains a pause.
+_SETTLING = (
+    2  # Blocks at the start of an idle stretch that are still heard, as its last one is, so that it remains a pause.
+)
 
 
-def without_rests(blocks: Iterable[Routed]) -> Iterator[tuple[Routed, list[int]]]:
+def without_idle_blocks(blocks: Iterable[Routed]) -> Iterator[tuple[Routed, list[int]]]:
     """Yield each block with the numbers of the signals that must be heard in it."""
-    rested: dict[int, int] = {}  # Each resting signal's blocks so far.
+    idle_blocks: dict[int, int] = {}  # Each idle signal's blocks so far.
     blocks, ahead = tee(blocks)
-    for routed, (now, soon) in zip(blocks, pairwise(chain(map(_resting, ahead), [[]])), strict=True):
-        rested = {signal: rested.get(signal, 0) + 1 for signal in now}
-        yield routed, [n for n in range(len(routed.signals)) if n not in soon or rested.get(n, 0) <= _SETTLING]
+    for routed, (now, soon) in zip(blocks, pairwise(chain(map(_idle, ahead), [[]])), strict=True):
+        idle_blocks = {signal: idle_blocks.get(signal, 0) + 1 for signal in now}
+        yield routed, [n for n in range(len(routed.signals)) if n not in soon or idle_blocks.get(n, 0) <= _SETTLING]
 
 
-def _resting(routed: Routed) -> list[int]:
+def _idle(routed: Routed) -> list[int]:
     """Return the signals that are steady, and well under one that is not."""
     if len(routed.signals) == 1:
         return []

@@ -21,7 +21,7 @@ _LANDSLIDE = 0.7  # A share of the votes.
 _FIRST_PROOF, _FULL_PROOF = 0.15, 2.0  # Seconds of sound that change the layout, at the start and later.
 
 
-class LayoutJudge(Stateful):
+class LayoutDetector(Stateful):
     """Loud moments vote: for `mix` if the channels are copies, `separate` if one owns the sound, or else `array`.
 
     A sound that one channel may own only through its gain is lopsided. It counts for `array`, until another channel

@@ -20,7 +20,7 @@ def for_sample_rate(tuning: Tuning, sample_rate: int) -> Tuning:
     return tuning.with_constants({"counting": {"shared_channel": _SHARED_LINE}})
 
 
-def in_company(tuning: Tuning, others: Callable[[], Floats], is_second_expected: bool = False) -> Tuning:
+def beside_other_channels(tuning: Tuning, others: Callable[[], Floats], is_second_expected: bool = False) -> Tuning:
     """Return the tuning for a channel beside others that have speakers. `others` gives their statistics."""
     counting = tuning.counting
     if not is_second_expected:  # This channel's second person is the third of the talk.
