@@ -70,24 +70,24 @@ class Daemon:
             log.info("metrics on http://%s:%d/metrics", address[0], self._metrics.serve(*address, stack))
         self._pool = Pool(config)
         stack.callback(self._pool.stop)
-        self._hub = Lifecycle(config, store, self._sockets, self._pool, self._metrics)
-        self._requests = Requests(self._hub)
+        self._lifecycle = Lifecycle(config, store, self._sockets, self._pool, self._metrics)
+        self._requests = Requests(self._lifecycle)
         self._next_beat = self._next_look = self._next_read = self._gather_seconds = 0.0
 
     def run(self) -> None:
         try:
-            self._hub.recover()
-            self._hub.store.commit(everything=True)
-            for stream in self._hub.streams.values():
+            self._lifecycle.recover()
+            self._lifecycle.store.commit(everything=True)
+            for stream in self._lifecycle.streams.values():
                 if not stream.record.owner:  # What a microphone heard in between is gone, so it starts afresh.
                     stream.close()
             log.info("ready: ingest %s publish %s", self._sockets.ingest_endpoint, self._sockets.publish_endpoint)
             while self._signal is None:
                 self._turn()
             self._drain()
-            self._hub.store.commit(everything=True)
+            self._lifecycle.store.commit(everything=True)
         except sqlite3.Error as error:
-            self._hub.abandon("store_failed", describe_failure(error))
+            self._lifecycle.abandon("store_failed", describe_failure(error))
             raise
         if self._microphone:
             self._microphone.raise_if_failed()
@@ -102,7 +102,7 @@ class Daemon:
         workers = {worker.connection.fileno(): worker for worker in self._pool.workers}
         ready = self._wait(workers)
         for descriptor in workers.keys() & ready:
-            self._hub.collect(workers[descriptor])
+            self._lifecycle.collect(workers[descriptor])
         if (now := time.monotonic()) >= self._next_read:
             self._read(now)
         if self._microphone and not self._requests.stopping:
@@ -111,7 +111,7 @@ class Daemon:
             self._beat()
         for worker in self._pool.workers:
             worker.dispatch()
-        self._hub.commit()
+        self._lifecycle.commit()
 
     def _wait(self, workers: dict[int, Worker]) -> set[Any]:
         """Return the workers' descriptors that are ready, once any is, or the sockets are to be read."""
@@ -123,7 +123,7 @@ class Daemon:
 
     def _read(self, now: float) -> None:
         for topic in set(self._sockets.subscriptions()):
-            self._hub.greet(topic)
+            self._lifecycle.greet(topic)
         for peer, frames in self._sockets.requests():
             self._requests.handle(peer, frames)
             self._next_read = now + self._gather_seconds
@@ -133,7 +133,7 @@ class Daemon:
             self._look_at_senders(now)
 
     def _look_at_senders(self, now: float) -> None:
-        self._next_look, streams = now + _LOOK_SECONDS, self._hub.streams.values()
+        self._next_look, streams = now + _LOOK_SECONDS, self._lifecycle.streams.values()
         for stream in streams:
             stream.settle_if_paused(now)
         wanted = min(_GATHER_SECONDS_A_STREAM * (len(streams) - 1), _MOST_GATHER_SECONDS)
@@ -143,31 +143,35 @@ class Daemon:
         now = time.monotonic()
         self._next_beat = now + _BEAT_SECONDS
         for worker in [worker for worker in self._pool.workers if worker.is_hung_after(_BEAT_SECONDS)]:
-            self._hub.replace(worker, "hangs")
-        for stream in self._hub.streams.values():
-            self._hub.beat(stream.record)
+            self._lifecycle.replace(worker, "hangs")
+        for stream in self._lifecycle.streams.values():
+            self._lifecycle.beat(stream.record)
             if stream.record.owner and not stream.closing and now - stream.last_active > self._config.idle_timeout:
-                self._hub.report(stream, "idle", f"nothing came for {self._config.idle_timeout:g} s; the stream ends")
+                self._lifecycle.report(
+                    stream, "idle", f"nothing came for {self._config.idle_timeout:g} s; the stream ends"
+                )
                 stream.close()
         if self._sockets.authorized:
             self._sockets.authorized.cut_off_withdrawn()
         if days := self._config.keep_days:
-            running = [stream.record for stream in self._hub.streams.values()]
-            expire(self._hub.store, running, days * 24 * 3600)
-        self._metrics.backlogs = {name: stream.backlog for name, stream in self._hub.streams.items()}
+            running = [stream.record for stream in self._lifecycle.streams.values()]
+            expire(self._lifecycle.store, running, days * 24 * 3600)
+        self._metrics.backlogs = {name: stream.backlog for name, stream in self._lifecycle.streams.items()}
         self._metrics.counts["dropped_replies"] = self._sockets.dropped_replies
 
     def _listen(self, microphone: Microphone | Call) -> None:
         name = self._config.mic_stream
-        if name not in self._hub.streams and len(self._hub.streams) < self._config.max_streams:
+        if name not in self._lifecycle.streams and len(self._lifecycle.streams) < self._config.max_streams:
             pcm = PcmFormat(microphone.sample_rate, microphone.channels, "f32")
-            self._mic_stream = self._hub.open(name, "", pcm, input_settings(self._config.settings, self._config.system))
+            self._mic_stream = self._lifecycle.open(
+                name, "", pcm, input_settings(self._config.settings, self._config.system)
+            )
         stream = self._mic_stream
-        if stream is None or stream is not self._hub.streams.get(name):
+        if stream is None or stream is not self._lifecycle.streams.get(name):
             return
         for item in microphone.read(stream.room):
             if isinstance(item, Trouble):
-                self._hub.report(stream, item.code, item.message)
+                self._lifecycle.report(stream, item.code, item.message)
             elif isinstance(item, Lost):
                 stream.take_gap(stream.received, item.frames, item.reason)
             else:
@@ -185,7 +189,7 @@ class Daemon:
         self._turn()
         self._requests.stopping = True
         resumable = self._config.state is not None and self._signal != signal.SIGINT
-        for stream in self._hub.streams.values():
+        for stream in self._lifecycle.streams.values():
             if resumable and stream.record.owner:
                 stream.settle()
             else:

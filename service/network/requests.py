@@ -28,8 +28,8 @@ _PAGE_RUNS = 500
 class Requests:
     """Has a method `_on_TYPE` for each type of request, which returns the reply if there is one at once."""
 
-    def __init__(self, hub: Lifecycle) -> None:
-        self._hub = hub
+    def __init__(self, lifecycle: Lifecycle) -> None:
+        self._lifecycle = lifecycle
         self._started = time.monotonic()
         self.stopping = False
 
@@ -41,15 +41,15 @@ class Requests:
         except LcmStreamError as error:
             request = request or {"id": id_in(frames)}
             log.debug("refused a request: %s", error)
-            self._hub.metrics.counts["refused_requests"] += 1
+            self._lifecycle.metrics.counts["refused_requests"] += 1
             answer = {"kind": "error", "code": error.code, "message": str(error)}
         if answer:
-            self._hub.reply(peer, pack_message(id=request.get("id"), stream=request.get("stream"), **answer))
+            self._lifecycle.reply(peer, pack_message(id=request.get("id"), stream=request.get("stream"), **answer))
 
     def _on_open(self, request: Request, peer: bytes) -> Request:
-        if request["stream"] in self._hub.streams:
+        if request["stream"] in self._lifecycle.streams:
             stream = self._owned(request, peer)
-        elif earlier := self._hub.store.runs("name = ? AND owner = ?", request["stream"], _owner(request)):
+        elif earlier := self._lifecycle.store.runs("name = ? AND owner = ?", request["stream"], _owner(request)):
             return {"kind": "ended", "offset": earlier[-1].frames}
         elif request.get("resume"):
             message = f"the daemon no longer knows the stream {request['stream']}; did it restart without --state?"
@@ -57,9 +57,9 @@ class Requests:
         else:
             self._refuse_if_stopping()
             pcm = PcmFormat(request["sample_rate"], request.get("channels", 1), request.get("encoding", "s16"))
-            chosen = override_settings(self._hub.config.settings, request.get("settings", {}))
+            chosen = override_settings(self._lifecycle.config.settings, request.get("settings", {}))
             settings = Settings.from_map(chosen).require_streaming()
-            stream = self._hub.open(request["stream"], _owner(request), pcm, settings)
+            stream = self._lifecycle.open(request["stream"], _owner(request), pcm, settings)
             stream.sender = peer
         return {"kind": "opened", "offset": stream.record.frames, "window": stream.window}
 
@@ -78,18 +78,18 @@ class Requests:
     def _on_name(self, request: Request, peer: bytes) -> Request | None:
         speaker, save = request["speaker"], request.get("save", False)
         name = check_speaker_name(request.get("name")) if save or "name" in request else None
-        if save and not self._hub.config.voices:
+        if save and not self._lifecycle.config.voices:
             raise LcmStreamError("the daemon has no folder to save voices in: start it with --voices", "no_voices")
-        if save or request["stream"] in self._hub.streams:
+        if save or request["stream"] in self._lifecycle.streams:
             self._running(request).ask(["name", speaker, name, save], peer, request.get("id"))
             return None
         record = self._records(request)[-1]
         if not self._has_speaker(record, speaker):
             raise LcmStreamError(f"the stream {record.name} has no speaker {speaker}", "unknown_speaker")
         place: Request = {"stream": record.name, "seq": record.seq + 1, "heard": record.heard}
-        self._hub.publish(record, Speaker(**place, speaker=speaker, change="named", name=name))
-        record.ended = self._hub.next_mark()  # So that `runs` lists it again, for whoever misses this event.
-        self._hub.store.save(record)
+        self._lifecycle.publish(record, Speaker(**place, speaker=speaker, change="named", name=name))
+        record.ended = self._lifecycle.next_mark()  # So that `runs` lists it again, for whoever misses this event.
+        self._lifecycle.store.save(record)
         return {"kind": "done"}
 
     def _on_snapshot(self, request: Request, _: bytes) -> Request:
@@ -100,18 +100,18 @@ class Requests:
         after = request.get("after", 0) if request.get("run", record.run) == record.run else 0
 
         events, size, through = [], 0, record.seq
-        for seq, event in self._hub.store.events(record, after):
+        for seq, event in self._lifecycle.store.events(record, after):
             events.append((seq, event))
             if (size := size + len(event)) > _PAGE_BYTES:
                 through = seq
                 break
-        stream = self._hub.streams.get(record.name) if record.ended is None else None
+        stream = self._lifecycle.streams.get(record.name) if record.ended is None else None
         if stream and stream.provisional and after < stream.provisional[0] <= through:
             events.append(stream.provisional)
-        self._hub.metrics.counts["snapshots"] += 1
+        self._lifecycle.metrics.counts["snapshots"] += 1
         return {
             "kind": "snapshot",
-            "status": self._hub.status_of(record).to_map(),
+            "status": self._lifecycle.status_of(record).to_map(),
             "events": [msgpack.unpackb(event) for _, event in sorted(events)],
             "through": through,
             "next_run": runs[index + 1] if index + 1 < len(runs) else None,
@@ -119,7 +119,7 @@ class Requests:
 
     def _on_runs(self, request: Request, _: bytes) -> Request:
         """List runs by when they ended, and then the running ones."""
-        hub, name = self._hub, request.get("stream")
+        lifecycle, name = self._lifecycle, request.get("stream")
         if "since" in request:
             where, values = "ended > ?", [request["since"]]
         else:
@@ -129,30 +129,32 @@ class Requests:
             values = [0 if name else subscribed - RECENT_SECONDS, subscribed]
         if name:
             where, values = f"name = ? AND {where}", [name, *values]
-        ended = hub.store.runs(where, *values, order="ended", most=_PAGE_RUNS)
+        ended = lifecycle.store.runs(where, *values, order="ended", most=_PAGE_RUNS)
         more = len(ended) == _PAGE_RUNS
-        running = [] if more else [stream.record for each, stream in hub.streams.items() if name in (None, each)]
-        statuses = [hub.status_of(record).to_map() for record in ended + running]
-        return {"kind": "runs", "statuses": statuses, "mark": ended[-1].ended if more else hub.mark, "more": more}
+        running = [] if more else [stream.record for each, stream in lifecycle.streams.items() if name in (None, each)]
+        statuses = [lifecycle.status_of(record).to_map() for record in ended + running]
+        return {"kind": "runs", "statuses": statuses, "mark": ended[-1].ended if more else lifecycle.mark, "more": more}
 
     def _on_status(self, *_: object) -> Request:
-        streams = [self._hub.status_of(stream.record).to_map() for stream in self._hub.streams.values()]
+        streams = [self._lifecycle.status_of(stream.record).to_map() for stream in self._lifecycle.streams.values()]
         uptime = round(time.monotonic() - self._started, 1)
-        return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._hub.metrics.counts)}
+        return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._lifecycle.metrics.counts)}
 
     def _has_speaker(self, record: Run, speaker: str) -> bool:
-        return any(msgpack.unpackb(event).get("speaker") == speaker for event in self._hub.store.announcements(record))
+        return any(
+            msgpack.unpackb(event).get("speaker") == speaker for event in self._lifecycle.store.announcements(record)
+        )
 
     def _records(self, request: Request) -> list[Run]:
-        if not (records := self._hub.store.runs("name = ?", request["stream"])):
+        if not (records := self._lifecycle.store.runs("name = ?", request["stream"])):
             raise LcmStreamError(f"there is no stream {request['stream']}", "unknown_stream")
         return records
 
     def _running(self, request: Request) -> Stream:
         self._refuse_if_stopping()
-        if request["stream"] not in self._hub.streams:
+        if request["stream"] not in self._lifecycle.streams:
             raise LcmStreamError(f"the stream {self._records(request)[-1].name} has ended", "stream_ended")
-        return self._hub.streams[request["stream"]]
+        return self._lifecycle.streams[request["stream"]]
 
     def _owned(self, request: Request, peer: bytes) -> Stream:
         stream = self._running(request)

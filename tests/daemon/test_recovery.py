@@ -91,7 +91,7 @@ def test_ctrl_c_ends_streams_even_with_state_and_another_model_ends_them_with_an
 
 def test_without_state_only_the_latest_streams_are_remembered(tmp_path):
     command = patched_command(
-        tmp_path, "import lcm_stream.service.streaming.lifecycle as hub\nhub._KEPT_WITHOUT_STATE = 2"
+        tmp_path, "import lcm_stream.service.streaming.lifecycle as lifecycle\nhub._KEPT_WITHOUT_STATE = 2"
     )
     with Daemon(command=command) as daemon, daemon.control() as control:
         for name in "abc":
