@@ -14,7 +14,7 @@ from lcm_stream import Turn
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.lcm.bursts import runs
+from lcm_stream.models.interface.speech import runs
 from lcm_stream.training.noises import hiss
 from lcm_stream.training.scenes import unit_level
 

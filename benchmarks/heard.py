@@ -5,8 +5,8 @@ from benchmarks.tuning import held_back_tuning
 from lcm_stream import Diarizer, Event, Settings, Turn, diarize
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
-from lcm_stream.lcm.front_end import FrontEnd, Observation
-from lcm_stream.lcm.model import Model
+from lcm_stream.models.interface.front_end import FrontEnd, Observation
+from lcm_stream.models.interface.model import Model
 from lcm_stream.models.loading import load_model
 from lcm_stream.tuning.heard import cached_hearing, read_heard
 

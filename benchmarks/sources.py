@@ -14,7 +14,7 @@ from lcm_stream import Turn
 from lcm_stream.base.cache import cache_folder
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.files.labels.rttm import format_rttm
-from lcm_stream.lcm.bursts import runs
+from lcm_stream.models.interface.speech import runs
 from lcm_stream.models.neural.networks import Networks
 
 SETS = ("real", "varied", "monologues", "interviews", "simulated", "changing")

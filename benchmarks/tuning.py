@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.sources import MODEL_LABELLED, SETS, recordings
 from lcm_stream.clients.cli.progress import progress_bars
 from lcm_stream.clients.parallel.workers import open_workers
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import FOLDER
 from lcm_stream.tuning.references import find_references

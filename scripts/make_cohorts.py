@@ -15,8 +15,8 @@ from lcm_stream.base.atomic import write_file
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.files.audio.reading import read_mono
-from lcm_stream.lcm.voice_space import nearest_likeness
 from lcm_stream.models.archive import archive_bytes
+from lcm_stream.models.interface.voice_space import nearest_likeness
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import COHORTS, COHORTS_VERSION
 from lcm_stream.training.corpus import SoundFolders, read_corpus, split_corpus

@@ -32,7 +32,7 @@ def command(
     from lcm_stream.engine.voices.folder import space_of
     from lcm_stream.files.audio.reading import open_audio
     from lcm_stream.files.labels.trials import read_trials
-    from lcm_stream.lcm.voice_space import VoiceSpace
+    from lcm_stream.models.interface.voice_space import VoiceSpace
     from lcm_stream.settings import Settings
 
     if bool(trials) == bool(voice) or bool(voice) != bool(recording):

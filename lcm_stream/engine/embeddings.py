@@ -1,7 +1,7 @@
 """Speakers' embeddings, as users are given them."""
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.model import Model
+from lcm_stream.models.interface.model import Model
 
 
 def embeddings_of(speakers: dict[str, Floats], model: Model) -> dict[str, Floats]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.calibration import Calibration
+from lcm_stream.models.interface.tuning import Tuning
 
 _TELEPHONE_RATE = 8000
 _SHARED_LINE = 8.0  # In place of `shared_channel`. A telephone has one person, and it makes voices vary more.

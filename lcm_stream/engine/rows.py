@@ -5,10 +5,10 @@ import numpy as np
 from lcm_stream.audio.beamforming import PLACE_WIDTH
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.background import BackgroundFilter
-from lcm_stream.lcm.front_end import Observation
-from lcm_stream.lcm.place import PlaceColumns, with_place, without_place
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.engine.background import BackgroundFilter
+from lcm_stream.engine.place import PlaceColumns, with_place, without_place
+from lcm_stream.models.interface.front_end import Observation
+from lcm_stream.models.interface.tuning import Tuning
 
 
 class RowFormat(Stateful):

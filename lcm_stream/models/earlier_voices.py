@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
-from lcm_stream.lcm.model import Model
+from lcm_stream.models.interface.front_end import FrontEnd, Observation, WrappingFrontEnd
+from lcm_stream.models.interface.model import Model
 
 # The PLP i-vectors are summed into the speakers along with the rest, but are too faint to move any score.
 _FAINT = 2.0**-20

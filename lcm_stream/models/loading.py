@@ -5,10 +5,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.model import Model
 from lcm_stream.models.archive import Assemble, read_archive
 from lcm_stream.models.bottleneck.model import BOTTLENECK_VERSION, BottleneckModel, assemble_bottleneck
 from lcm_stream.models.earlier_voices import WithEarlierVoices
+from lcm_stream.models.interface.model import Model
 from lcm_stream.models.ivector.model_file import PLP_VERSION, assemble_plp
 from lcm_stream.models.shipped import DEFAULT_MODEL, PLP_FINGERPRINT, PLP_MODEL
 

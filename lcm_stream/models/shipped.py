@@ -8,11 +8,11 @@ from typing import Any
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.tunable import Constants
-from lcm_stream.lcm.bursts import SpeechRules
-from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.tuning import Confidence, Counting, Estimation, Tuning
-from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.archive import read_archive
+from lcm_stream.models.interface.calibration import Calibration
+from lcm_stream.models.interface.speech import SpeechRules
+from lcm_stream.models.interface.tuning import Confidence, Counting, Estimation, Tuning
+from lcm_stream.models.interface.voice_space import VoiceSpace
 
 FOLDER = Path(__file__).with_name("data")
 DEFAULT_MODEL, PLP_MODEL, COHORTS = FOLDER / "default.npz", FOLDER / "plp.npz", FOLDER / "cohorts.npz"

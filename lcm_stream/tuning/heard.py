@@ -13,13 +13,13 @@ from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.recording import blocks_of, in_runs
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.reading import open_audio
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import Observation, observe
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.tuning import Estimation
+from lcm_stream.models.interface.front_end import Observation, observe
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.tuning import Estimation
 
 _VERSION = 4  # Raise it when a front end comes to give something else for the same model and audio.
 

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.tunable import LIMITS
-from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.context import Context
+from lcm_stream.engine.context import Context
+from lcm_stream.models.interface.calibration import Calibration
 
 CALIBRATION_SECONDS = (0.6, 1, 1.6, 2.5, 4, 7, 12, 20, 40)
 _STRETCHES = 10  # Of each length from each speaker, at the most.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.scoring.confidence import outcomes
 from lcm_stream.tuning import trials
 from lcm_stream.tuning.heard import Heard, read_heard

@@ -8,13 +8,13 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
+from lcm_stream.engine.context import Context
+from lcm_stream.engine.decoding.decoder import FrameTurn, TurnDecoder
 from lcm_stream.engine.offline.clustering import Clustering
 from lcm_stream.engine.stream.schedule import Schedule
 from lcm_stream.events import Turn
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.decoding import FrameTurn, TurnDecoder
 from lcm_stream.lcm.loop import speaker_statistics
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.scoring.der import Errors, diarization_errors
 from lcm_stream.settings import Settings
 from lcm_stream.timeline import JoinedTurns

@@ -14,7 +14,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.tunable import LIMITS, Constants
 from lcm_stream.base.work import Mapper, Progress, map_with_progress
 from lcm_stream.errors import warn
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.models.ivector.model import IvectorModel
 from lcm_stream.models.loading import ModelChoice, load_model
 from lcm_stream.tuning import tasks

@@ -12,8 +12,8 @@ from lcm_stream.audio.beamforming import PLACE_WIDTH, Beamformer
 from lcm_stream.audio.correlation import BANDS, LAGS, OVERHANG, PairMeter
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.base.state import pack_state, unpack_state
-from lcm_stream.lcm.front_end import Observation
-from lcm_stream.lcm.place import PlaceColumns, handovers, separations, with_place, without_place
+from lcm_stream.engine.place import PlaceColumns, handovers, separations, with_place, without_place
+from lcm_stream.models.interface.front_end import Observation
 from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, der, run, speakers_in, turns_of, voice
 

@@ -8,9 +8,8 @@ from scipy.signal import lfilter
 
 from lcm_stream import LcmStreamError
 from lcm_stream.base.clock import BLOCK_SAMPLES
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.verify import voice_statistics
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import observe
 from lcm_stream.models.archive import archive_bytes
 from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import CEPSTRA, DIMENSIONS, FEATURE_LAG, HINDSIGHT_STEPS
@@ -18,6 +17,7 @@ from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
 from lcm_stream.models.bottleneck.model import with_no_timbre
 from lcm_stream.models.bottleneck.network import Network
 from lcm_stream.models.bottleneck.products import DenseProduct
+from lcm_stream.models.interface.front_end import observe
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.shipped import DEFAULT_MODEL
 from lcm_stream.models.speech.weights import speech_weights

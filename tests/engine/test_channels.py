@@ -10,11 +10,11 @@ from lcm_stream import Diarizer, LcmStreamError, Settings, Timeline, diarize
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
 from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.engine.background import BackgroundFilter
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.diarize import OfflineSystem
 from lcm_stream.engine.offline.recording import HeardSignal
-from lcm_stream.lcm.background import BackgroundFilter
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import Observation
+from lcm_stream.models.interface.front_end import Observation
 from lcm_stream.training.scenes import at_speed
 from lcm_stream.wire.encoding import pack_event, unpack_event
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, speakers_in, turns_of, voice

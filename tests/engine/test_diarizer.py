@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, Timeline
 from lcm_stream.base.state import pack_state, unpack_state
+from lcm_stream.engine.decoding.decoder import FrameTurn
 from lcm_stream.engine.stream.history import pack_turns, unpack_turns
-from lcm_stream.lcm.decoding import FrameTurn
 from lcm_stream.models.loading import load_model
 from tests.support.audio import (
     RATE,

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 from sklearn.svm import SVC
 
-from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.distinction import _mean_boundary_odds, _turn_odds, needed_llr
+from lcm_stream.engine.counting.distinction import _mean_boundary_odds, _turn_odds, needed_llr
+from lcm_stream.engine.counting.splits import _windows, propose_split
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.loop import Lcm, Segments
 from lcm_stream.lcm.plda import BETWEEN, WITHIN, plda_scores
-from lcm_stream.lcm.splits import _windows, propose_split
 from lcm_stream.lcm.svm import RIDGE, train_svms
-from lcm_stream.lcm.tuning import Counting
 from lcm_stream.lcm.windows import data_window, score_window
+from lcm_stream.models.interface.calibration import Calibration
+from lcm_stream.models.interface.tuning import Counting
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 

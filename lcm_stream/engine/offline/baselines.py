@@ -8,10 +8,10 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.engine.offline.bic import gaussian_statistics
 from lcm_stream.engine.offline.vb import EigenvoiceScorer
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.models.bottleneck.model import BottleneckModel
+from lcm_stream.models.interface.front_end import FrontEnd, Observation, WrappingFrontEnd
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.models.ivector.model import IvectorModel
 from lcm_stream.models.loading import load_model
 from lcm_stream.settings import Settings

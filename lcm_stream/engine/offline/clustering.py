@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcm_stream.base.arrays import Flags, Floats
+from lcm_stream.engine.context import Context
+from lcm_stream.engine.counting.distinction import LEAST_SECONDS, needed_llr, pair_llrs
+from lcm_stream.engine.counting.splits import propose_split
 from lcm_stream.engine.offline import starts
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.distinction import LEAST_SECONDS, needed_llr, pair_llrs
 from lcm_stream.lcm.loop import Lcm, Segments, speaker_statistics
-from lcm_stream.lcm.splits import propose_split
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 
 _MOST_ROUNDS, _ROUNDS_AFTER_A_MERGE = 30, 4
 _CONVERGED = 1e-3  # The mean change of Q over two rounds.

@@ -13,6 +13,7 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import FRAMES_PER_SECOND
 from lcm_stream.base.threads import one_blas_thread
+from lcm_stream.engine.decoding.decoder import TurnDecoder
 from lcm_stream.engine.embeddings import embeddings_of
 from lcm_stream.engine.offline import bic, starts
 from lcm_stream.engine.offline.baselines import Baseline
@@ -27,11 +28,10 @@ from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.audio.reading import open_audio
-from lcm_stream.lcm.decoding import TurnDecoder
-from lcm_stream.lcm.front_end import FrontEnd
 from lcm_stream.lcm.loop import speaker_statistics
-from lcm_stream.lcm.tuning import Tuning
 from lcm_stream.lcm.windows import data_window
+from lcm_stream.models.interface.front_end import FrontEnd
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.models.loading import ModelChoice, load_model
 from lcm_stream.settings import BASELINE_METHODS, Settings
 from lcm_stream.timeline import JoinedTurns

@@ -24,11 +24,11 @@ from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, BLOCKS_AT_ONCE, SEGMENT_FRAMES
 from lcm_stream.base.limits import MAX_RECORDING
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.front_end import FrontEnd, Observation, observe
+from lcm_stream.models.interface.tuning import Tuning
 
 _SPOOLED_IN_MEMORY = 8 << 20
 _POLLED, _POLL_PERIOD = 2, 8  # So many blocks of so many vote, while the layout is beyond doubt.

@@ -6,11 +6,11 @@ from functools import cache, partial
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.engine.counting.distinction import pair_llrs
 from lcm_stream.engine.offline.recording import HeardSignal
 from lcm_stream.engine.other_channels import beside_other_channels
-from lcm_stream.lcm.distinction import pair_llrs
 from lcm_stream.lcm.loop import speaker_statistics
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 
 Cluster = Callable[[HeardSignal, Tuning, int, int], Floats]  # To Q, with at least and at most so many speakers.
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.ahc import agglomerate, summed
-from lcm_stream.lcm.context import Context
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 
 STARTS = ("random", "hard", "soft")
 HARD_Q, SOFT_K = 0.7, 10

@@ -8,8 +8,8 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.engine.offline.diarize import OfflineSystem
 from lcm_stream.engine.offline.recording import Recording
 from lcm_stream.errors import warn
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.voice_space import VoiceSpace
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.settings import Settings
 
 NO_SPEECH_SCORE = -1.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import to_segments
+from lcm_stream.engine.counting.distinction import LEAST_SECONDS, boundary_odds, needed_llr, pair_llrs
+from lcm_stream.engine.counting.splits import propose_split
 from lcm_stream.engine.stream.tracker import Tracker
-from lcm_stream.lcm.distinction import LEAST_SECONDS, boundary_odds, needed_llr, pair_llrs
 from lcm_stream.lcm.loop import speaker_statistics
-from lcm_stream.lcm.splits import propose_split
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.settings import Settings
 
 _NEWCOMER_SEGMENTS = (4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker may have started.

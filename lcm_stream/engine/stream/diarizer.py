@@ -26,7 +26,7 @@ from lcm_stream.engine.voices.folder import load_voices, store_voice
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import End, Event, Gap, Revised
-from lcm_stream.lcm.front_end import FrontEnd, Observation, observe
+from lcm_stream.models.interface.front_end import FrontEnd, Observation, observe
 from lcm_stream.models.loading import ModelChoice, for_checkpoint, load_model
 from lcm_stream.settings import Settings
 from lcm_stream.timeline import JoinedTurns

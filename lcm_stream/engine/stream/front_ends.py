@@ -5,8 +5,8 @@ from typing import Any
 from lcm_stream.audio.channels.routing import Routed
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.front_end import FrontEnd
-from lcm_stream.lcm.model import Model
+from lcm_stream.models.interface.front_end import FrontEnd
+from lcm_stream.models.interface.model import Model
 
 
 class FrontEnds(Stateful):

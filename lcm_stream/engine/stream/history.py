@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import msgpack
 import numpy as np
 
-from lcm_stream.lcm.decoding import FrameTurn
+from lcm_stream.engine.decoding.decoder import FrameTurn
 
 _CONFIDENCE_STEPS = 1000  # As many as events show.
 

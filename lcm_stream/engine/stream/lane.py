@@ -8,12 +8,12 @@ import numpy as np
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
+from lcm_stream.engine.counting.distinction import pair_llrs
 from lcm_stream.engine.other_channels import beside_other_channels
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.schedule import Schedule
 from lcm_stream.engine.stream.speakers import Speakers
-from lcm_stream.lcm.distinction import pair_llrs
-from lcm_stream.lcm.front_end import Observation
+from lcm_stream.models.interface.front_end import Observation
 from lcm_stream.settings import Settings
 
 

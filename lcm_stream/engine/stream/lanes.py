@@ -11,12 +11,12 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, to_frames
 from lcm_stream.base.limits import MAX_SPEAKERS
 from lcm_stream.base.state import Stateful
+from lcm_stream.engine.decoding.decoder import FrameTurn
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.lane import Lane
 from lcm_stream.engine.stream.schedule import DueLabels
-from lcm_stream.lcm.decoding import FrameTurn
-from lcm_stream.lcm.front_end import Observation
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.front_end import Observation
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.settings import Settings
 
 _CLAIM_SECONDS = 2.0  # Of their speech in a channel show where someone from an earlier layout is.

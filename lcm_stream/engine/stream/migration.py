@@ -8,9 +8,9 @@ from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.mixing import polarities
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.clock import SEGMENT_FRAMES
+from lcm_stream.engine.decoding.decoder import FrameTurn
 from lcm_stream.engine.stream.history import pack_turns
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.lcm.decoding import FrameTurn
 
 CHECKPOINT_VERSION = 3
 

@@ -8,12 +8,12 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES, to_segments
 from lcm_stream.base.state import Stateful
+from lcm_stream.engine.decoding.decoder import FrameTurn, TurnDecoder, first_row_needed
 from lcm_stream.engine.stream.counting import SpeakerCounter
 from lcm_stream.engine.stream.history import pack_turns, unpack_turns
 from lcm_stream.engine.stream.tracker import Tracker
-from lcm_stream.lcm.decoding import FrameTurn, TurnDecoder, first_row_needed
-from lcm_stream.lcm.front_end import Observation
-from lcm_stream.lcm.tuning import Tuning
+from lcm_stream.models.interface.front_end import Observation
+from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.settings import Settings
 
 _REVIEWED = to_segments(120)  # This much is searched for two people in one,

@@ -5,11 +5,11 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SEGMENTS, to_segments
 from lcm_stream.base.state import Stateful
+from lcm_stream.engine.context import Context
 from lcm_stream.engine.stream.speakers import Speakers
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.front_end import Observation
 from lcm_stream.lcm.loop import speaker_statistics
-from lcm_stream.lcm.tuning import Estimation
+from lcm_stream.models.interface.front_end import Observation
+from lcm_stream.models.interface.tuning import Estimation
 
 _RECENT = to_segments(6)
 

@@ -13,7 +13,7 @@ from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.base.text import parse_json, read_text
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.labels.rttm import token
-from lcm_stream.lcm.model import Model
+from lcm_stream.models.interface.model import Model
 from lcm_stream.models.loading import ModelChoice, for_voices, load_model
 
 VOICE_VERSION = 1

@@ -7,8 +7,8 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
 from lcm_stream.engine.voices.folder import Voice, space_of
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.voice_space import PreparedTakes, VoiceSpace
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.voice_space import PreparedTakes, VoiceSpace
 
 _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.

@@ -9,7 +9,6 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import FRAMES_PER_SECOND, SEGMENT_FRAMES
-from lcm_stream.lcm.front_end import FrontEnd, Observation
 from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import (
     ACTIVITY_HEAD,
@@ -27,6 +26,7 @@ from lcm_stream.models.bottleneck.architecture import (
     TRUNK,
 )
 from lcm_stream.models.bottleneck.network import MEMORY_SIZE, Network
+from lcm_stream.models.interface.front_end import FrontEnd, Observation
 from lcm_stream.models.speech.entropy import EntropyListener
 from lcm_stream.models.speech.weights import speech_weights
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.archive import archive_bytes
 from lcm_stream.models.bottleneck.architecture import CEPSTRA, COMPONENTS, DIMENSIONS, FEATURES, LAYERS, LEARNED_TIMBRE
 from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
 from lcm_stream.models.bottleneck.network import Network
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.models.shipped import shipped_tuning, with_cohort
 
 BOTTLENECK_VERSION = 3

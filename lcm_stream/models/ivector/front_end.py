@@ -6,9 +6,9 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND
-from lcm_stream.lcm.front_end import FrontEnd, Observation
 from lcm_stream.models.features.cepstra import DELTA_REACH, Features
 from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
+from lcm_stream.models.interface.front_end import FrontEnd, Observation
 from lcm_stream.models.speech.cues import DETECTOR_STRIDE
 from lcm_stream.models.speech.entropy import EntropyDetector
 from lcm_stream.models.speech.learned import LearnedDetector

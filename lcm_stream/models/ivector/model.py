@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.model import PAPERS_ESTIMATION, Model
-from lcm_stream.lcm.voice_space import VoiceSpace
 from lcm_stream.models.features.cepstra import Features, FeatureShape
+from lcm_stream.models.interface.model import PAPERS_ESTIMATION, Model
+from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.models.ivector.front_end import IvectorFrontEnd, Summarise, length_normalised
 from lcm_stream.models.ivector.ubm import Ubm

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
-from lcm_stream.lcm.front_end import FrontEnd, Observation, WrappingFrontEnd
+from lcm_stream.models.interface.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.models.neural.listener import Listener, shift
 from lcm_stream.models.neural.triggers import Pace
 

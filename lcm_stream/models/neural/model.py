@@ -1,8 +1,8 @@
 """The neural model."""
 
-from lcm_stream.lcm.front_end import FrontEnd
-from lcm_stream.lcm.model import Model
-from lcm_stream.lcm.voice_space import VoiceSpace
+from lcm_stream.models.interface.front_end import FrontEnd
+from lcm_stream.models.interface.model import Model
+from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.listener import Listener
 from lcm_stream.models.neural.networks import Networks

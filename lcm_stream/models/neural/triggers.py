@@ -5,7 +5,7 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SECONDS, BLOCK_SEGMENTS, SEGMENT_FRAMES, to_segments
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.front_end import FURTHEST_REACH
+from lcm_stream.models.interface.front_end import FURTHEST_REACH
 from lcm_stream.models.neural.listener import Reach
 
 # Doubt adds up to 1, at which the networks are run at first. These are what a whole block adds to it:

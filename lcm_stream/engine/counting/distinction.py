@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.tuning import Counting, Tuning
+from lcm_stream.engine.context import Context
+from lcm_stream.models.interface.tuning import Counting, Tuning
 
 LEAST_SECONDS = 0.4  # A speaker with less speech than this is not one.
 _EVEN_CHANCE = 0.25  # A boundary with this prior chance of a change speaks neither for two people nor against.

@@ -4,9 +4,9 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
-from lcm_stream.lcm.bursts import Run, runs
+from lcm_stream.engine.decoding.turns import Piece
 from lcm_stream.lcm.plda import mean_vectors
-from lcm_stream.lcm.turns import Piece
+from lcm_stream.models.interface.speech import Run, runs
 
 _NEARBY_SEGMENTS = 6
 _NEARBY_WEIGHT = 0.6  # Overlap mostly comes where one turn gives way to the next.

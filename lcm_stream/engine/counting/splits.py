@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.calibration import Calibration
 from lcm_stream.lcm.plda import mean_vectors
+from lcm_stream.models.interface.calibration import Calibration
 
 # Adding copies at these lags gives a data window of 2 s: long enough that voices, not sounds, make the main direction.
 _LAGS = (1, 2, 4, 1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES, to_frames
-from lcm_stream.lcm.bursts import SpeechRules, bursts
+from lcm_stream.models.interface.speech import SpeechRules, bursts
 
 
 class Piece(NamedTuple):

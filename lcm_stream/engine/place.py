@@ -10,10 +10,10 @@ from lcm_stream.audio.beamforming import PLACE_WIDTH
 from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.clock import to_segments
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.calibration import Calibration
-from lcm_stream.lcm.front_end import FURTHEST_REACH, Observation
 from lcm_stream.lcm.loop import Lcm, Scorer
-from lcm_stream.lcm.tuning import Estimation, Tuning
+from lcm_stream.models.interface.calibration import Calibration
+from lcm_stream.models.interface.front_end import FURTHEST_REACH, Observation
+from lcm_stream.models.interface.tuning import Estimation, Tuning
 
 _PLACE = slice(-PLACE_WIDTH - 1, -1)
 _DIRECTION, _PLACED = slice(_PLACE.start, -2), -2  # The summed unit vectors, and the seconds that had one.

@@ -7,10 +7,10 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.front_end import Observation
 from lcm_stream.lcm.loop import Segments
-from lcm_stream.lcm.tuning import Estimation
 from lcm_stream.lcm.windows import data_window
+from lcm_stream.models.interface.front_end import Observation
+from lcm_stream.models.interface.tuning import Estimation
 
 # Music and noise can pass for speech, but hardly ever with certainty. So the frames that are certainly speech are
 # counted, fading with each block, and from _ENOUGH_CERTAIN of them the last seconds are taken to be speech.

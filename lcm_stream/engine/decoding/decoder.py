@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
-from lcm_stream.lcm.context import Context
-from lcm_stream.lcm.overlap import overlaps_after, second_pieces
-from lcm_stream.lcm.tuning import Tuning
-from lcm_stream.lcm.turns import Piece, speaker_pieces
+from lcm_stream.engine.context import Context
+from lcm_stream.engine.decoding.overlap import overlaps_after, second_pieces
+from lcm_stream.engine.decoding.turns import Piece, speaker_pieces
+from lcm_stream.models.interface.tuning import Tuning
 
 _LEAD_IN = 12  # Segments looked at before a stretch, since its first pause may have begun there.
 

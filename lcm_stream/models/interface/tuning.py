@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.lcm.bursts import SpeechRules
-from lcm_stream.lcm.calibration import Calibration
 from lcm_stream.lcm.loop import Lcm, Scorer
 from lcm_stream.lcm.plda import plda_scores
 from lcm_stream.lcm.svm import svm_scores
+from lcm_stream.models.interface.calibration import Calibration
+from lcm_stream.models.interface.speech import SpeechRules
 
 SVM_KAPPA = 10
 _WELL_KNOWN = 60.0  # Seconds of speech, beyond which a speaker's prior grows no more.

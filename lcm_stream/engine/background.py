@@ -6,7 +6,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful
-from lcm_stream.lcm.front_end import FURTHEST_REACH, Observation
+from lcm_stream.models.interface.front_end import FURTHEST_REACH, Observation
 
 _FAINT = 15.0  # Decibels under the channel's speech.
 _MEMORY = 20.0  # Seconds of speech, over which its level is averaged. So someone quiet who goes on talking is heard.

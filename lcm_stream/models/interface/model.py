@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from lcm_stream.errors import warn
-from lcm_stream.lcm.front_end import FrontEnd
-from lcm_stream.lcm.tuning import Tuning
-from lcm_stream.lcm.voice_space import VoiceSpace
+from lcm_stream.models.interface.front_end import FrontEnd
+from lcm_stream.models.interface.tuning import Tuning
+from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.settings import Settings
 
 # The paper's best system. Its SVM needs a longer window than the PLDA does, and some memory.

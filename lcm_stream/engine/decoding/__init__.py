@@ -1,0 +1,1 @@
+"""From the LCM's posteriors to turns."""
