@@ -17,7 +17,6 @@ from lcm_stream.service.capture.call import Call, input_settings, open_input
 from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble
 from lcm_stream.service.config import Config
 from lcm_stream.service.metrics import Metrics
-from lcm_stream.service.network.requests import Requests
 from lcm_stream.service.network.sockets import Sockets
 from lcm_stream.service.storage.database import LOCK_NAME, daemons_database, describe_failure
 from lcm_stream.service.storage.journal import FileJournal
@@ -25,8 +24,9 @@ from lcm_stream.service.storage.locks import exclusive
 from lcm_stream.service.storage.retention import expire
 from lcm_stream.service.storage.store import Store
 from lcm_stream.service.streaming.lifecycle import Lifecycle
+from lcm_stream.service.streaming.pool import STOP_SIGNALS, Pool, Worker
+from lcm_stream.service.streaming.requests import Requests
 from lcm_stream.service.streaming.stream import Stream
-from lcm_stream.service.workers.pool import STOP_SIGNALS, Pool, Worker
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""The daemon's sockets, who may connect, and the answers to requests."""
+"""The daemon's sockets, and who may connect to them."""

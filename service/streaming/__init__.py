@@ -1,1 +1,1 @@
-"""The running streams: their audio on its way in, their events on the way out, and their recovery."""
+"""The running streams: requests about them, their workers, their events, and their recovery."""

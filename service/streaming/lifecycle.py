@@ -16,10 +16,10 @@ from lcm_stream.service.config import Config
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.network.sockets import Sockets
 from lcm_stream.service.storage.store import Run, Store
+from lcm_stream.service.streaming.pool import Pool, Worker
 from lcm_stream.service.streaming.resumption import Resumption
 from lcm_stream.service.streaming.stream import Stream, Task
 from lcm_stream.service.workers.engines import Outcome, Packed, pack_spec
-from lcm_stream.service.workers.pool import Pool, Worker
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 from lcm_stream.wire.requests import RECENT_SECONDS, pack_message

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from lcm_stream.base.limits import MAX_RECORDING
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.service.intake import Pace, Unstored, blocks_in
 from lcm_stream.service.storage.store import Run
-from lcm_stream.service.streaming.intake import Pace, Unstored, blocks_in
 from lcm_stream.service.streaming.resumption import Resumption
 from lcm_stream.service.workers.engines import Outcome, Step, unpack_spec
 from lcm_stream.wire.requests import window_frames

@@ -22,7 +22,7 @@ from lcm_stream.engine.stream.diarizer import Diarizer, cutter_of, push_together
 from lcm_stream.errors import LcmStreamError, LcmStreamWarning
 from lcm_stream.events import Event
 from lcm_stream.models.loading import load_model
-from lcm_stream.service.streaming.intake import blocks_in, is_worth_packing
+from lcm_stream.service.intake import blocks_in, is_worth_packing
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 

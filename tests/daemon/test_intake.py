@@ -10,9 +10,9 @@ import soxr
 
 from lcm_stream import Diarizer, Settings
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.service.intake import Pace
 from lcm_stream.service.storage.store import Run
 from lcm_stream.service.streaming import stream as streams
-from lcm_stream.service.streaming.intake import Pace
 from lcm_stream.service.streaming.stream import Stream, Task
 from lcm_stream.service.workers.engines import Engines, pack_spec, packed
 from tests.support.audio import RATE, conversation

@@ -8,8 +8,9 @@ import pytest
 import zmq
 
 from lcm_stream import Final, LcmStreamError, LcmStreamWarning, Status
-from lcm_stream.clients import Subscriber, feed, fetcher
+from lcm_stream.clients import Subscriber
 from lcm_stream.clients.display.state import DisplayState
+from lcm_stream.clients.zeromq import feed, fetcher
 from tests.support.audio import RATE, conversation, of_type, run, turns_of
 from tests.support.processes import ANY_PORT, Daemon, cli, free_port, lasting, patched_command, start, until, wait_for
 
