@@ -147,6 +147,10 @@ class OfflineSystem:
         turns = JoinedTurns(to_turns(numbered, names, duration)).turns
         return Diarization(turns, speakers, duration, None if turns else recording.meter.why_no_speech(duration))
 
+    def label_as_0_2_0(self, recording: Recording) -> Diarization:
+        """Return what release 0.2.0 found. It filed the page's corrections under a digest of those turns."""
+        return self.label(recording)
+
     def _front_end(self) -> FrontEnd:
         model, detector = self.model, self._settings.detector
         return self._baseline.front_end(model, detector) if self._baseline else model.front_end(detector)
