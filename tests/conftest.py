@@ -45,6 +45,14 @@ def cache(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True, scope="session")
+def data_folder(tmp_path_factory):
+    """Never the user's own."""
+    folder = tmp_path_factory.mktemp("data")
+    os.environ["LCM_STREAM_DATA"] = str(folder)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def neural(cache):
     """The real networks, set up as a user would."""
