@@ -182,6 +182,8 @@ class Sender:
             if not (self._ending and reply["offset"] == self._sent):
                 raise LcmStreamError("the daemon ended the stream early: it was stopped, or idle", "stream_ended")
             self._ended = True
+        elif kind == "opened" and reply["offset"] < self._acknowledged:
+            raise LcmStreamError("the daemon's store has lost audio that it had acknowledged", "store_damaged")
         elif kind in ("ack", "opened"):
             self._silence, self._has_warned = 0.0, False
             self._last_look = self._last_attempt = time.monotonic()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lcm_stream.errors import LcmStreamError
 
-STORE_VERSION = 2  # Version 1 had the journal in a table.
+STORE_VERSION = 3  # Version 1 had the journal in a table, and version 2 had no salt in the journal's files.
 FILE_NAME, LOCK_NAME, RESERVE_NAME = "streams.sqlite", "daemon.lock", "reserve"
 LOCK_WAIT_SECONDS = 10
 _APPLICATION_ID = int.from_bytes(b"LCMS")

@@ -135,15 +135,15 @@ class Store:
         self._scrub = True
 
     def migrate(self) -> None:
-        """Move the steps of a version 1 store from its table into the journal. After a crash, this is done again."""
-        if self._version() == STORE_VERSION:
+        """Bring the store up to this release's version. After a crash, this is done again."""
+        if (version := self._version()) == STORE_VERSION:
             return
-        for run in self.runs("ended IS NULL"):
+        for run in self.runs("ended IS NULL") if version == 1 else ():
             rows = self._db.execute("SELECT step FROM journal WHERE run = ? ORDER BY rowid", (run.run,)).fetchall()
             # A damaged run is left with no journal, which ends it with an error.
             if rows and all(_is_sealed(step) for (step,) in rows):
                 self._journal.append([_entry(run, [], [msgpack.unpackb(step[4:]) for (step,) in rows])])
-        self._db.executescript(f"BEGIN; DROP TABLE journal; PRAGMA user_version = {STORE_VERSION}; COMMIT")
+        self._db.executescript(f"BEGIN; DROP TABLE IF EXISTS journal; PRAGMA user_version = {STORE_VERSION}; COMMIT")
 
     def commit(self, everything: bool = False) -> None:
         """Make all changes last. With `everything`, SQLite does not lag behind either."""

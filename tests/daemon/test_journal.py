@@ -6,6 +6,8 @@ from lcm_stream import LcmStreamError
 from lcm_stream.service.storage import journal as journal_module
 from lcm_stream.service.storage.journal import Entry, FileJournal
 
+HEAD_BYTES = 34
+
 
 def everything_in(folder):
     return b"".join(path.read_bytes() for path in folder.iterdir())
@@ -39,14 +41,32 @@ def test_a_commit_cut_short_anywhere_loses_only_itself(filler, tmp_path):
             assert (journal.read("a"), journal.read("b")) == ([*expected, b"more"], [b"b's start", b"more"])
 
 
-def test_a_changed_entry_is_noticed_and_harms_no_other_run(tmp_path):
-    written(tmp_path)
+@pytest.mark.parametrize("body", [b"b's start", b"b's audio", b"b's last"])
+def test_a_flipped_bit_anywhere_in_an_entry_is_noticed_and_harms_no_other_run(body, tmp_path):
+    journal = written(tmp_path)
+    journal.append([Entry("b", b"b's last", False), Entry("a", b"beside", False)])
+    journal.append([Entry("a", b"after", False)])
     (path,) = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes().replace(b"b's start", b"b's stark"))
+    whole = path.read_bytes()
+    for place in range(whole.index(body) - HEAD_BYTES, whole.index(body) + len(body)):
+        for bit in range(8):
+            path.write_bytes(whole[:place] + bytes([whole[place] ^ 1 << bit]) + whole[place + 1 :])
+            journal = FileJournal(tmp_path)
+            assert journal.read("a") == [b"a's checkpoint", b"beside", b"after"]
+            with pytest.raises(LcmStreamError, match="damaged"):
+                journal.read("b")
+
+
+def test_audio_that_looks_like_an_entry_is_not_taken_for_one_when_its_head_is_wiped(tmp_path):
+    (tmp_path / "other").mkdir()
+    FileJournal(tmp_path / "other").append([Entry("a", b"not a's", True)])
+    lookalike = everything_in(tmp_path / "other").rstrip(b"\0")
+    FileJournal(tmp_path).append([Entry("a", b"a's start", True), Entry("b", lookalike, True), Entry("c", b"c", True)])
+    (path,) = tmp_path.glob("journal-*")
+    start = (whole := path.read_bytes()).index(lookalike)
+    path.write_bytes(whole[: start - HEAD_BYTES] + bytes(HEAD_BYTES) + whole[start:])
     journal = FileJournal(tmp_path)
-    assert journal.read("a") == [b"a's checkpoint"]
-    with pytest.raises(LcmStreamError, match="damaged"):
-        journal.read("b")
+    assert (journal.read("a"), journal.read("c")) == ([b"a's start"], [b"c"])
 
 
 def test_an_ended_run_is_erased_from_the_files_that_it_shares(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import resource
+import shutil
 import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +13,19 @@ import pytest
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.service.storage.reading import stored_events
-from tests.support.audio import RATE, conversation, of_type, run, turns_of
-from tests.support.processes import ANY_PORT, Daemon, cli, lasting, patched_command, refused, start, until, wait_for
+from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
+from tests.support.processes import (
+    ANY_PORT,
+    Daemon,
+    RawClient,
+    cli,
+    lasting,
+    patched_command,
+    refused,
+    start,
+    until,
+    wait_for,
+)
 
 PORTS = ("--ingest", ANY_PORT, "--publish", ANY_PORT)
 OTHER_MODEL = Path(__file__).parents[1] / "data" / "version-1" / "model.npz"
@@ -91,7 +103,7 @@ def test_ctrl_c_ends_streams_even_with_state_and_another_model_ends_them_with_an
 
 def test_without_state_only_the_latest_streams_are_remembered(tmp_path):
     command = patched_command(
-        tmp_path, "import lcm_stream.service.streaming.lifecycle as lifecycle\nhub._KEPT_WITHOUT_STATE = 2"
+        tmp_path, "import lcm_stream.service.streaming.lifecycle as lifecycle\nlifecycle._KEPT_WITHOUT_STATE = 2"
     )
     with Daemon(command=command) as daemon, daemon.control() as control:
         for name in "abc":
@@ -206,5 +218,34 @@ def test_a_changed_record_is_noticed_and_the_rest_exported(stored):
 
 def test_a_store_from_a_later_release_is_refused(stored):
     with closing(sqlite3.connect(stored / "streams.sqlite")) as db:
-        db.execute("PRAGMA user_version = 3")
-    assert "format version 3" in refused("serve", "--state", stored, *PORTS)
+        db.execute("PRAGMA user_version = 4")
+    assert "format version 4" in refused("serve", "--state", stored, *PORTS)
+
+
+def test_a_store_of_version_2_with_an_ended_stream_and_an_open_one(tmp_path):
+    state = shutil.copytree(OTHER_MODEL.parents[1] / "version-2" / "state", tmp_path / "state")
+    before = {name: stored_events(state, name, None)[0] for name in ("ended", "open")}
+    assert of_type(before["open"], "final")[-1].end >= 3
+    own, more = {"stream": "open", "token": "kept"}, (conversation()[4 * RATE : 8 * RATE : 2] * 32767).astype("<i2")
+    with Daemon("--state", state) as daemon, RawClient(daemon.ingest) as client:
+        assert client.ask("open", **own, sample_rate=8000, resume=True)["offset"] == 4 * 8000
+        client.send("audio", **own, offset=4 * 8000, samples=more.tobytes())
+        assert client.ask("end", **own, offset=8 * 8000)["type"] == "ended"
+        assert lasting(daemon.events("ended")) == before["ended"]
+        events = lasting(daemon.events("open"))
+    assert events[: len(before["open"])] == before["open"]
+    assert_tiles(events, 8)
+
+
+def test_a_sender_is_told_if_the_journals_last_commit_is_lost(tmp_path):
+    with Daemon("--state", tmp_path) as daemon:
+        sender = daemon.sender("talk", 8000)
+        sender.send(conversation()[:8000])
+        wait_for(lambda: sender.wait(0.1) or sender._acknowledged == 8000)
+        daemon.kill()
+        path = max(tmp_path.glob("journal-*"))
+        path.write_bytes(path.read_bytes().rstrip(b"\0")[:-9])
+        daemon.start()
+        with pytest.raises(LcmStreamError) as raised, sender:
+            sender.send(conversation()[8000:16000])
+    assert raised.value.code in ("store_damaged", "stream_ended")  # The latter if SQLite knew of that commit.
