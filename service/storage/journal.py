@@ -7,6 +7,7 @@ After a damaged head, a reader searches for the next one. The heads' checksums s
 name, so that no sender's audio can pass for a head.
 """
 
+import errno
 import fcntl
 import mmap
 import os
@@ -241,10 +242,15 @@ def _delete(path: Path) -> None:
 
 
 def _sync(descriptor: int) -> None:
-    if full := getattr(fcntl, "F_FULLFSYNC", None):  # On macOS, only this gets past the drive's own cache.
-        fcntl.fcntl(descriptor, full)
-    else:
+    if not hasattr(fcntl, "F_FULLFSYNC"):
         os.fdatasync(descriptor)
+        return
+    try:
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # On macOS, only this gets past the drive's own cache.
+    except OSError as error:
+        if error.errno not in (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL):
+            raise
+        os.fsync(descriptor)  # A network's or another system's file system may offer no more.
 
 
 def _sync_path(path: Path) -> None:

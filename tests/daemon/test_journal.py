@@ -1,5 +1,10 @@
 """The journal's files, cut short or changed as a power failure or a bad disk would."""
 
+import errno
+import fcntl
+import os
+import sqlite3
+
 import pytest
 
 from lcm_stream import LcmStreamError
@@ -87,3 +92,18 @@ def test_files_go_once_a_checkpoint_has_passed_them_though_another_run_stands_st
         assert len(list(tmp_path.iterdir())) <= 8
     journal = FileJournal(tmp_path)
     assert (journal.read("a"), len(journal.read("b"))) == ([b"%d" % number for number in range(90, 100)], 2)
+
+
+def test_a_file_system_with_no_full_sync_gets_a_plain_one_but_a_failed_sync_is_an_error(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    journal, synced, code = written(tmp_path), [], errno.ENOTSUP
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", refuse)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    journal.append([Entry("a", b"more", False)])
+    assert synced == [path.stat().st_ino for path in tmp_path.iterdir()]
+    code = errno.EIO
+    with pytest.raises(sqlite3.OperationalError):
+        journal.append([Entry("a", b"more", False)])
