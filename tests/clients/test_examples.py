@@ -4,8 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 import soundfile
+import zmq
 
 from tests.support.audio import RATE, conversation, of_type, run, turns_of
 from tests.support.processes import Daemon, lasting, wait_for
@@ -22,17 +22,33 @@ def test_the_library_on_an_array(talk_file, talk_events):
     assert output.splitlines() == lines_of(turns_of(talk_events))
 
 
-@pytest.mark.parametrize(("script", "catches_up"), [("plain_subscriber.py", False), ("asyncio_subscriber.py", True)])
-def test_the_subscribers(script, catches_up, daemon, talk_events):
-    expected = lines_of(turn for final in of_type(talk_events, "final") for turn in final.turns)
+def start_subscriber(script, daemon):
     command = [sys.executable, EXAMPLES / script, daemon.publish, "talk"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example:
-        with daemon.sender("talk") as sender:
-            for start in range(0, len(conversation()), RATE):
-                sender.send(conversation()[start : start + RATE])
-                sender.wait(0.15)
-        lines = example.communicate(timeout=60)[0].splitlines()
-    assert lines == (expected if catches_up else expected[-len(lines) :])
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+
+
+def assert_prints_all_finals(example, events):
+    expected = lines_of(turn for final in of_type(events, "final") for turn in final.turns)
+    assert example.communicate(timeout=60)[0].splitlines() == expected
+
+
+def test_the_plain_subscriber(daemon, talk_events):
+    daemon.sender("talk").close()  # An ended run has a status only when someone subscribes.
+    with zmq.Context.instance().socket(zmq.SUB) as greetings:
+        greetings.rcvtimeo, greetings.linger = 60_000, 0
+        greetings.subscribe("talk/status")
+        greetings.connect(daemon.publish)
+        greetings.recv_multipart()
+        with start_subscriber("plain_subscriber.py", daemon) as example:
+            greetings.recv_multipart()
+            daemon.send("talk", conversation())
+            assert_prints_all_finals(example, talk_events)
+
+
+def test_the_asyncio_subscriber_catches_up(daemon, talk_events):
+    daemon.send("talk", conversation())
+    with start_subscriber("asyncio_subscriber.py", daemon) as example:
+        assert_prints_all_finals(example, talk_events)
 
 
 def test_the_sender_across_a_kill(tmp_path):
