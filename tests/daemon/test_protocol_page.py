@@ -76,7 +76,7 @@ def test_the_tables_have_every_field_with_its_type():
 
 def test_every_code_that_the_daemon_or_a_subscriber_uses_is_listed():
     paths = [
-        *(ROOT / "service").glob("*.py"),
+        *(ROOT / "service").rglob("*.py"),
         *(ROOT / "lcm_stream" / "wire").glob("*.py"),
         ROOT / "clients/zeromq/ordering.py",
     ]
