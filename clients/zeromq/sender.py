@@ -83,11 +83,13 @@ class Sender:
                 self._submit_gathered()
 
     def skip(self, seconds: float, reason: str = "lost") -> None:
-        """Say that audio was lost, so that later times stay true."""
+        """Say that audio was lost, so that later times stay true. Even 0 s keeps the stream from being idle."""
         if not 0 <= seconds < math.inf:
             raise LcmStreamError(f"a gap must last 0 s or more, not {seconds}")
         self._submit_gathered()
         frames = round(seconds * self._pcm.sample_rate)
+        if not frames:
+            self._keep_alive()
         for start in range(0, frames, self._window):
             count = min(self._window, frames - start)
             self._submit("gap", count, {"frames": count, "reason": reason})
@@ -111,6 +113,13 @@ class Sender:
         finally:
             self._ended = True
             self._link.close()
+
+    def _keep_alive(self) -> None:
+        while self._exchange(0):
+            pass
+        if self._in_step:
+            self._last_look = time.monotonic()
+            self._open()
 
     def _piece_number(self, frames: int) -> int:
         return ((frames + 1) * _PIECES_A_SECOND - 1) // self._pcm.sample_rate
