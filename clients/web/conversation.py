@@ -1,21 +1,25 @@
-"""The life of a WebSocket that carries one stream, whatever its messages look like."""
+"""The life of a stream that comes over WebSockets, whatever their messages look like."""
 
 import asyncio
 import secrets
+import time
 from abc import ABC, abstractmethod
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
-from aiohttp import WSCloseCode, WSMsgType, web
+from aiohttp import WSCloseCode, web
 
 from lcm_stream.audio.samples import PcmFormat
-from lcm_stream.clients.web.limits import MAX_STREAMS, STALL_SECONDS, Places, RateLimit
+from lcm_stream.clients.web.limits import MAX_STREAMS, RESUME_SECONDS, STALL_SECONDS, Places, RateLimit
+from lcm_stream.clients.web.link import Link
 from lcm_stream.clients.web.messages import PCM_OPTIONS, Query
 from lcm_stream.clients.web.relay import Daemons, Relay
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.events import Event
+from lcm_stream.events import Error, Event, Status
 from lcm_stream.settings import Settings
-from lcm_stream.wire.requests import MAX_MESSAGE_BYTES, check_stream_name
+from lcm_stream.wire.requests import check_stream_name
 
 _LOOK_SECONDS = 0.25
 _PARTING_SECONDS = 5
@@ -28,6 +32,15 @@ class Streams:
         self.settings = settings  # For whatever a query leaves out.
         self.daemons, self.places, self.rate = daemons, Places(MAX_STREAMS, "streams"), RateLimit()
         self.is_stopping = False
+        self.by_run: dict[str, Conversation] = {}
+
+    async def make_room(self, stream: str) -> None:
+        """End a stream that waits for its client, if a new one needs its name or its place."""
+        waiting = [each for each in self.by_run.values() if each.link.dropped_at]
+        if namesakes := [each for each in waiting if each.relay.stream == stream]:
+            await namesakes[-1].abandon()
+        elif waiting and self.places.is_full:
+            await min(waiting, key=lambda each: each.link.dropped_at or 0).abandon()
 
     async def stop(self, _: web.Application) -> None:
         """Have the streams end, and give them a moment to send their last labels."""
@@ -39,15 +52,26 @@ class Streams:
 
 
 class Conversation(ABC):
-    """Takes messages and sends events side by side, so a client may send all its audio before it reads."""
+    """Takes messages and sends events side by side, so a client may send all its audio before it reads.
+
+    The handler of the first connection serves the whole stream. Where that `is_resumable`, a later connection with
+    `run` in its query is handed to it.
+    """
 
     name_prefix: str
     options: tuple[str, ...] = PCM_OPTIONS
+    is_resumable = False
+    link: Link
     relay: Relay
 
     def __init__(self, streams: Streams) -> None:
         self.streams = streams
-        self.link = web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES + 1, compress=False)
+        self._query: dict[str, str] = {}
+        self._seq = 0  # Of the last event that was passed on.
+        self._in_order = asyncio.Lock()  # Keeps new events behind the missed ones.
+        self._next_link: tuple[Link, int] | None = None  # With the last number that its client has.
+        self._is_abandoned = False
+        self._woken, self._finished = asyncio.Event(), asyncio.Event()
 
     @abstractmethod
     def format_in(self, query: Query) -> PcmFormat:
@@ -73,36 +97,92 @@ class Conversation(ABC):
     def is_audio_over(self) -> bool:
         """Return whether the client has sent all that it will."""
 
+    async def on_resume(self) -> None:
+        """Tell a client that has come back where to go on, which is at `relay.frames`."""
+        await self.on_open()
+
+    async def on_missed(self, event: Event) -> None:
+        """Pass on again an event that a client which has come back did not get."""
+        await self.on_event(event)
+
+    async def on_quiet(self) -> None:
+        """Act on a moment in which no message was waiting."""
+        await self.relay.attend()
+
     async def say(self, text: str) -> None:
-        with suppress(ConnectionError):  # The audio of a client that has left is still labelled.
-            if not self.link.closed:
-                await self.link.send_str(text)
+        await self.link.say(text)
 
     async def hold(self, request: web.Request) -> web.WebSocketResponse:
         """Serve the request. Refusals come after the handshake, since a browser hides the body of a failed one."""
-        if not self.link.can_prepare(request):
-            raise LcmStreamError(f"{request.path} takes only WebSocket connections", "bad_message")
-        await self.link.prepare(request)
+        self.link = first = Link(request)
+        await first.accept()
         close_code = WSCloseCode.POLICY_VIOLATION
         try:
-            with self.streams.places.take(), closing(self._relay_for(request)) as self.relay:
+            resuming = ("run", "after") if self.is_resumable else ()
+            query = Query(request, self.streams.settings, "stream", *self.options, *resuming)
+            if query.text.keys() & resuming:
+                self._earlier(query).take_over(first, query)
+                await first.finished.wait()
+                return first.response
+            stream = check_stream_name(query.text.get("stream", f"{self.name_prefix}-{secrets.token_hex(4)}"))
+            Settings.from_map(query.settings).require_streaming()
+            pcm, self._query = self.format_in(query), query.text | {"stream": stream}
+            await self.streams.make_room(stream)
+            relay = Relay(self.streams.daemons, stream, pcm, query.settings)
+            with self.streams.places.take(), closing(relay) as self.relay:
                 await self.relay.open()
                 close_code = WSCloseCode.INTERNAL_ERROR
-                await self.on_open()
-                await self._exchange()
+                with self._listed():
+                    await self.on_open()
+                    await self._exchange()
+                    await self._say_goodbye()
         except LcmStreamError as error:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.on_failure(error), _PARTING_SECONDS)
-            await self._close(close_code, error.code)
-        else:
-            await self._close(WSCloseCode.OK, "")
-        return self.link
+            await self.link.close(close_code, error.code)
+        finally:
+            self.link.cut()
+        return first.response
 
-    def _relay_for(self, request: web.Request) -> Relay:
-        query = Query(request, self.streams.settings, "stream", *self.options)
-        stream = check_stream_name(query.text.get("stream", f"{self.name_prefix}-{secrets.token_hex(4)}"))
-        Settings.from_map(query.settings).require_streaming()
-        return Relay(self.streams.daemons, stream, self.format_in(query), query.settings)
+    def take_over(self, link: Link, query: Query) -> None:
+        """Go on over another connection, and cut off any before it."""
+        for name, text in query.text.items():
+            if name not in ("run", "after") and self._query.get(name) != text:
+                raise LcmStreamError(f"the option {name} is not the one that the run began with", "cannot_resume")
+        if type(after := query.value("after", 0)) is not int or not 0 <= after <= self._seq:
+            raise LcmStreamError(f"after must be the last seq that came, from 0 to {self._seq}", "cannot_resume")
+        self._cut_links()
+        self._next_link = link, after
+        self._woken.set()
+
+    async def abandon(self) -> None:
+        """Stop waiting for the client, and return once the stream has ended."""
+        self._is_abandoned = True
+        self._woken.set()
+        await self._finished.wait()
+
+    def _earlier(self, query: Query) -> "Conversation":
+        earlier = self.streams.by_run.get(query.text.get("run", ""))
+        if earlier is None or type(earlier) is not type(self) or earlier._is_abandoned:
+            why = f"a stream ends {RESUME_SECONDS} s after its connection drops, or when the server stops"
+            raise LcmStreamError(f"no such run is open: {why}", "cannot_resume")
+        return earlier
+
+    @contextmanager
+    def _listed(self) -> Iterator[None]:
+        self.streams.by_run[self.relay.run] = self
+        try:
+            yield
+        finally:
+            del self.streams.by_run[self.relay.run]
+            if self._next_link:
+                self._next_link[0].cut()
+            self._finished.set()
+
+    def _cut_links(self) -> None:
+        self.link.cut()
+        if self._next_link:
+            self._next_link[0].cut()
 
     async def _exchange(self) -> None:
         events = asyncio.create_task(self._pass_events_on())
@@ -130,24 +210,53 @@ class Conversation(ABC):
                 events.result()
                 raise LcmStreamError("the daemon ended the stream early: it was stopped, or idle", "stream_ended")
             try:
-                message = await self.link.receive(_LOOK_SECONDS)
+                data = await self.link.receive(_LOOK_SECONDS)
             except TimeoutError:
                 await self.on_quiet()
                 continue
-            except ConnectionError:
+            if data is not None:
+                await self.on_message(data)
+            elif not await self._wait_for_client(is_running=True):
                 return
-            if message.type not in (WSMsgType.BINARY, WSMsgType.TEXT):
-                return
-            await self.on_message(message.data)
 
-    async def on_quiet(self) -> None:
-        """Act on a moment in which no message was waiting."""
-        await self.relay.attend()
+    async def _say_goodbye(self) -> None:
+        """Close the connection. A client that may have missed the last events can still come back for them."""
+        await self.link.close(WSCloseCode.OK)
+        while await self._wait_for_client(is_running=False):
+            await self.link.close(WSCloseCode.OK)
+
+    async def _wait_for_client(self, is_running: bool) -> bool:
+        """Return whether the client of a connection that is over has come back."""
+        deadline = self.link.dropped_at + RESUME_SECONDS if self.is_resumable and self.link.dropped_at else 0.0
+        while self._next_link is None:
+            if self._is_abandoned or self.streams.is_stopping or time.monotonic() > deadline:
+                self._is_abandoned = True
+                return False
+            if is_running:
+                await self.relay.attend()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._woken.wait(), _LOOK_SECONDS)
+            self._woken.clear()
+        async with self._in_order:
+            (self.link, after), self._next_link = self._next_link, None
+            await self._catch_up(after)
+        return True
+
+    async def _catch_up(self, after: int) -> None:
+        self.relay.drop_part_of_a_frame()
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                await self.on_resume()
+                async for event in self.relay.stored_events(after, self._seq):
+                    await self.on_missed(event)
+        except (LcmStreamError, TimeoutError):  # The daemon is away, or the client does not read. It can try again.
+            self.link.cut()
 
     async def _pass_events_on(self) -> None:
         async for event in self.relay.events():
-            await self.on_event(event)
-
-    async def _close(self, code: int, reason: str) -> None:
-        with suppress(TimeoutError):  # Closing waits for a client that does not read.
-            await asyncio.wait_for(self.link.close(code=code, message=reason.encode()), STALL_SECONDS)
+            async with self._in_order:
+                if not isinstance(event, Status | Error):
+                    self._seq = event.seq
+                elif event.seq > self._seq:  # A client must not take it that it has the events up to there.
+                    event = replace(event, seq=self._seq)
+                await self.on_event(event)

@@ -15,6 +15,10 @@ MAX_REQUEST_LENGTH = 4096
 REQUESTS_A_SECOND = 20
 REQUESTS_IN_A_BURST = 200
 STALL_SECONDS = 60
+MAX_READ_AHEAD_BYTES = 16 << 20  # Of one WebSocket: over a minute of 48 kHz floats.
+PING_SECONDS = 10
+SILENT_SECONDS = 30  # After which a WebSocket counts as dropped.
+RESUME_SECONDS = 30
 
 
 class Places:
@@ -24,9 +28,13 @@ class Places:
         self.taken = 0
         self._most, self._what = most, what
 
+    @property
+    def is_full(self) -> bool:
+        return self.taken >= self._most
+
     @contextmanager
     def take(self) -> Iterator[None]:
-        if self.taken >= self._most:
+        if self.is_full:
             raise LcmStreamError(f"the server takes at most {self._most} {self._what} at once", "busy")
         self.taken += 1
         try:

@@ -18,6 +18,7 @@ _LONGEST_TEXT = 256
 
 class Listen(Conversation):
     name_prefix = "listen"
+    is_resumable = True
     _has_ended = _has_warned = False
 
     def format_in(self, query: Query) -> PcmFormat:
@@ -27,7 +28,7 @@ class Listen(Conversation):
         return self._has_ended
 
     async def on_open(self) -> None:
-        await self._answer(reply("opened", stream=self.relay.stream, run=self.relay.run))
+        await self._answer(reply("opened", stream=self.relay.stream, run=self.relay.run, frames=self.relay.frames))
 
     async def on_event(self, event: Event) -> None:
         await self.say(event_json(event))

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from lcm_stream.audio.samples import PcmFormat
@@ -16,6 +17,7 @@ from lcm_stream.clients.zeromq.sender import Sender, StoppableSender
 from lcm_stream.clients.zeromq.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warnings_sent_to
 from lcm_stream.events import End, Error, Event, Status
+from lcm_stream.wire.encoding import event_from_map
 from lcm_stream.wire.endpoints import as_list, daemon_for
 
 _ANSWER_SECONDS = 10.0
@@ -41,7 +43,7 @@ class Relay:
 
     def __init__(self, daemons: Daemons, stream: str, pcm: PcmFormat, settings: dict[str, Any]) -> None:
         self.stream, self.pcm, self.run = stream, pcm, ""
-        self.frames = 0  # Taken so far.
+        self.frames = 0  # Taken so far, those of gaps too.
         self._daemons, self._settings = daemons, settings
         self._ingest = daemon_for(stream, daemons.ingest)
         self._sending, self._receiving = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
@@ -63,15 +65,20 @@ class Relay:
         await _call(self._sending, lambda: self._sender.send(samples))
         return warnings
 
+    def drop_part_of_a_frame(self) -> None:
+        """Have the next data begin at `frames`."""
+        self._part_of_a_frame = b""
+
     async def skip(self, seconds: float, reason: str) -> None:
+        self.frames += round(seconds * self.pcm.sample_rate)
         await _call(self._sending, lambda: self._sender.skip(seconds, reason))
 
     async def attend(self) -> None:
         """Call this while no audio comes: a daemon that has restarted may need some again."""
         await _call(self._sending, lambda: self._sender.wait(0.01))
 
-    async def ask(self, request: Callable[[Control], None]) -> None:
-        await _call(self._sending, lambda: self._ask(request))
+    async def ask(self, request: Callable[[Control], Result]) -> Result:
+        return await _call(self._sending, lambda: self._ask(request))
 
     async def end(self) -> None:
         await _call(self._sending, self._sender.close)
@@ -85,6 +92,17 @@ class Relay:
                 yield event
                 if isinstance(event, End):
                     return
+
+    async def stored_events(self, after: int, through: int) -> AsyncIterator[Event]:
+        """Yield the events between two numbers again, but for provisional ones that have been replaced."""
+        while after < through:
+            page = await self.ask(partial(Control.snapshot, stream=self.stream, run=self.run, after=after))
+            if page["status"]["run"] != self.run:
+                raise LcmStreamError("the daemon no longer knows the run", "stream_lost")
+            for event in filter(None, map(event_from_map, page["events"])):
+                if event.seq <= through:
+                    yield event
+            after = through if page["through"] >= page["status"]["seq"] else page["through"]
 
     def close(self) -> None:
         """End the stream if it still runs, without waiting for that."""

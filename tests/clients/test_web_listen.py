@@ -112,16 +112,16 @@ def test_a_bad_query_is_refused_in_words(query, code, server):
 
 def test_a_client_that_leaves_or_sends_too_much_keeps_its_labels_and_frees_its_name(server, daemon):
     expected = lasting(run(SPEECH, stream="left"))
-    for is_too_large in (False, True):
+    for excess in (0, (1 << 20) + 1, 24 << 20):
         link = server.connect(stream="left", sample_rate=RATE, encoding="f32")
         next_of(link, "opened")
         assert until_closed(server.connect(stream="left", sample_rate=RATE))[0][0]["code"] == "stream_taken"
         link.send_binary(SPEECH.tobytes())
         next_of(link, "final")
-        if is_too_large:
-            link.sock.sendall(b"\x82\xff" + (1 << 21).to_bytes(8) + bytes(4))  # The header alone is enough.
+        if excess:
+            link.send_binary(bytes(excess))  # The larger is more than the sockets hold, so it is refused in the middle.
             assert texts_until_closed(link)[1] == 1009
-        link.shutdown()
+        link.close()
         assert lasting(daemon.events("left")) == expected
 
 
