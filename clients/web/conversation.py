@@ -105,6 +105,10 @@ class Conversation(ABC):
         """Pass on again an event that a client which has come back did not get."""
         await self.on_event(event)
 
+    async def on_audio_over(self) -> None:
+        """Send any audio that is held back, before the stream ends."""
+        return
+
     async def on_quiet(self) -> None:
         """Act on a moment in which no message was waiting."""
         await self.relay.attend()
@@ -189,6 +193,7 @@ class Conversation(ABC):
         try:
             try:
                 await self._take_messages(events)
+                await self.on_audio_over()
             except LcmStreamError:
                 with suppress(LcmStreamError, TimeoutError):  # What came before the fault still gets its labels.
                     await self.relay.end()

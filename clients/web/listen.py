@@ -3,11 +3,15 @@
 import json
 from typing import Any
 
-from lcm_stream.audio.samples import PcmFormat
+from aiohttp import web
+
+from lcm_stream.audio.samples import SAMPLE_BYTES, PcmFormat
 from lcm_stream.base.limits import MAX_GAP, check_speaker_name
-from lcm_stream.clients.web.conversation import Conversation
+from lcm_stream.clients.web.conversation import Conversation, Streams
 from lcm_stream.clients.web.limits import MAX_REQUEST_LENGTH
 from lcm_stream.clients.web.messages import Query, error_reply, reply
+from lcm_stream.clients.web.opus import OPUS_RATE, OpusDecoder
+from lcm_stream.clients.web.signatures import OPUS_CONTAINERS, PcmCheck
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import PROTOCOL_VERSION, Event
 from lcm_stream.wire.encoding import event_json
@@ -20,15 +24,45 @@ class Listen(Conversation):
     name_prefix = "listen"
     is_resumable = True
     _has_ended = _has_warned = False
+    _decoder: OpusDecoder | None = None
+
+    def __init__(self, streams: Streams) -> None:
+        super().__init__(streams)
+        self._encoding, self._pcm_check = "", PcmCheck()
+
+    async def hold(self, request: web.Request) -> web.WebSocketResponse:
+        try:
+            return await super().hold(request)
+        finally:
+            if self._decoder:
+                self._decoder.close()
 
     def format_in(self, query: Query) -> PcmFormat:
-        return query.pcm()
+        self._encoding = query.text.get("encoding", "s16")
+        if self._encoding not in (known := (*SAMPLE_BYTES, *OPUS_CONTAINERS)):
+            choices = ", ".join(known)
+            raise LcmStreamError(f"the encoding must be one of {choices}, not {self._encoding!r:.40}", "bad_encoding")
+        if self._encoding not in OPUS_CONTAINERS:
+            return query.pcm()
+        if query.value("sample_rate", OPUS_RATE) != OPUS_RATE:
+            raise LcmStreamError(f"Opus is decoded at {OPUS_RATE} Hz: leave sample_rate out", "bad_sample_rate")
+        return PcmFormat(OPUS_RATE, query.value("channels", 1), "f32")
 
     def is_audio_over(self) -> bool:
         return self._has_ended
 
     async def on_open(self) -> None:
-        await self._answer(reply("opened", stream=self.relay.stream, run=self.relay.run, frames=self.relay.frames))
+        if self._encoding in OPUS_CONTAINERS:
+            self._decoder = OpusDecoder(self._encoding, self.relay.pcm, self._send)
+        await self.on_resume()
+
+    async def on_resume(self) -> None:
+        place = {"frames": self.relay.frames, "bytes": self._decoder and self._decoder.bytes}
+        await self._answer(reply("opened", stream=self.relay.stream, run=self.relay.run, **place))
+
+    async def on_audio_over(self) -> None:
+        if self._decoder:
+            await self._decoder.finish()
 
     async def on_event(self, event: Event) -> None:
         await self.say(event_json(event))
@@ -39,7 +73,14 @@ class Listen(Conversation):
     async def on_message(self, data: bytes | str) -> None:
         if isinstance(data, str):
             await self._take_request(data)
-        elif (warnings := await self.relay.send(data)) and not self._has_warned:
+        elif self._decoder:
+            await self._decoder.decode(data)
+        else:
+            self._pcm_check.check(data)
+            await self._send(data)
+
+    async def _send(self, data: bytes) -> None:
+        if (warnings := await self.relay.send(data)) and not self._has_warned:
             self._has_warned = True
             await self._answer(error_reply(LcmStreamError(warnings[0], "bad_samples")))
 
