@@ -1,7 +1,9 @@
 """Speakers on transcripts."""
 
 import json
+import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from lcm_stream import Turn
 from lcm_stream.files.transcripts.attach import attach_speakers
 from lcm_stream.files.transcripts.speakers import speakers_during
 from lcm_stream.files.transcripts.transcript import Cue, Transcript
+from lcm_stream.files.transcripts.writing import format_text
 from tests.support.audio import REFERENCE_FILE
 from tests.support.processes import cli
 
@@ -126,6 +129,38 @@ def test_words_with_no_times_go_to_their_speaker(first, second):
 def test_a_listeners_sound_takes_no_words_from_the_speaker():
     cues = attached("a b c d", spoken(list("abcd"), 1), [Turn(0, 5, "Zoe"), Turn(1.4, 2.1, "Al")])
     assert [cue.speaker for cue in cues] == ["Zoe"]
+
+
+def said_by(text, *changes):
+    """Each word takes 0.3 s, and the turns of A and B change at these times."""
+    words = [Cue(0.3 * n, 0.3 * (n + 1), word) for n, word in enumerate(re.findall(r" ?-?[^ -]+", text))]
+    turns = [Turn(start, end, "AB"[n % 2]) for n, (start, end) in enumerate(pairwise([0, *changes, 20]))]
+    return [f"{cue.speaker}:{cue.text}" for cue in attached(text, words, turns)]
+
+
+@pytest.mark.parametrize("change", [0.7, 1.2, 1.8])
+def test_a_change_moves_to_the_end_of_a_sentence(change):
+    assert said_by("How old are you? A 25-year-old man.", change) == ["A:How old are you?", "B: A 25-year-old man."]
+
+
+def test_a_change_far_from_any_end_stays_and_a_flicker_goes():
+    text = "We went down to the old mill and then we saw the river there."
+    assert said_by(text, 2.1) == ["A:We went down to the old mill", "B: and then we saw the river there."]
+    assert said_by(text, 2.1, 2.4) == [f"A:{text}"]
+
+
+@pytest.mark.parametrize(
+    ("question", "answer"), [("pain?", "No."), ("pain?", "No,"), ("pain?", "no"), ("pain.", "No.")]
+)
+def test_a_one_word_answer_stays_its_speakers(question, answer):
+    expected = [f"A:Any {question}", f"B: {answer}", "A: and any fever?"]
+    assert said_by(f"Any {question} {answer} and any fever?", 0.65, 0.9) == expected
+
+
+def test_each_channels_words_go_to_its_people_and_its_sentences_stay_whole():
+    cues = [Cue(0, 2, "We went", channel=1), Cue(1, 1.5, "Mm.", channel=2), Cue(2, 4, "home.", channel=1)]
+    turns = [Turn(0, 4, "A", channel=1), Turn(1.1, 1.4, "B", channel=2)]
+    assert format_text(attach_speakers(Transcript(cues), turns)) == "A: We went home.\n\nB: Mm.\n"
 
 
 times = st.integers(0, 80).map(lambda quarters: quarters / 4)

@@ -7,7 +7,7 @@ from itertools import groupby
 from lcm_stream.events import Turn
 from lcm_stream.files.transcripts.pieces import cut_into_pieces
 from lcm_stream.files.transcripts.punctuation import ends_sentence
-from lcm_stream.files.transcripts.speakers import speakers_during
+from lcm_stream.files.transcripts.speakers import speakers_of
 from lcm_stream.files.transcripts.transcript import Cue, Transcript
 
 _SECONDS_A_CHARACTER = 0.25  # Of a word with no times. Most are numbers, which take long to say.
@@ -17,21 +17,24 @@ _ABOUT_THE_WHOLE_CUE = ("tokens", "chars")
 def attach_speakers(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
     """Return the transcript with speakers on its cues and words.
 
-    A cue with word times is split where the speaker changes; any other goes to whoever speaks most of it.
+    A cue with word times is split where the speaker changes, and any other stays whole. A cue of one channel goes to
+    the people of that channel.
     """
     pieces = [_pieces(cue) for cue in transcript.cues]
-    _name([piece for own in pieces for piece in own], turns)
+    for channel in {cue.channel for cue in transcript.cues}:
+        heard = [own for cue, own in zip(transcript.cues, pieces, strict=True) if cue.channel == channel]
+        _name([piece for own in heard for piece in own], [turn for turn in turns if turn.channel == channel] or turns)
     cues = []
     for cue, own in zip(transcript.cues, pieces, strict=True):
         _settle_untimed(own)
         cues += _split(cue, own)
     words = [word for cue in cues for word in cue.words]
     others = {key: _named_again(entries, words, turns) for key, entries in transcript.other_lists.items()}
-    return Transcript(cues, transcript.extra, others)
+    return replace(transcript, cues=cues, other_lists=others)
 
 
 def _name(cues: list[Cue], turns: Sequence[Turn]) -> None:
-    for cue, speaker in zip(cues, speakers_during([(cue.start, cue.end) for cue in cues], turns), strict=True):
+    for cue, speaker in zip(cues, speakers_of(cues, turns), strict=True):
         cue.speaker = speaker
 
 
@@ -98,7 +101,7 @@ def _split(cue: Cue, pieces: list[Cue]) -> list[Cue]:
     if len(parts) == 1:
         return [replace(cue, words=parts[0].words, speaker=parts[0].speaker)]
     extra = {key: value for key, value in cue.extra.items() if key not in _ABOUT_THE_WHOLE_CUE}
-    return [replace(part, extra=extra) for part in parts]
+    return [replace(part, extra=extra, channel=cue.channel) for part in parts]
 
 
 def _time_words(piece: Cue) -> None:

@@ -9,6 +9,8 @@ _UNSPACED = re.compile(
     "[\u0e00-\u109f\u1780-\u17ff\u2e80-\u312f\u31f0-\u9fff\uf900-\ufaff\uff00-\uff9f\U00020000-\U0003ffff]"
 )
 _SENTENCE_END = re.compile("[.?!\u2026\u061f\u06d4\u0964\u3002\uff01\uff1f]\\W*\\Z")
+_QUESTION_END = re.compile("[?\u061f\uff1f]\\W*\\Z")
+_CLAUSE_END = re.compile("[,;:\\-\u2013\u2014\u060c\u061b\u3001\uff0c\uff1b]\\W*\\Z")
 _INVERTED_MARKS = "¿¡"
 
 
@@ -19,6 +21,14 @@ def is_unspaced(letter: str) -> bool:
 
 def ends_sentence(text: str) -> bool:
     return bool(_SENTENCE_END.search(text.rstrip()[-6:]))
+
+
+def ends_question(text: str) -> bool:
+    return bool(_QUESTION_END.search(text.rstrip()[-6:]))
+
+
+def ends_clause(text: str) -> bool:
+    return bool(_CLAUSE_END.search(text.rstrip()[-6:]))
 
 
 def is_opening(mark: str) -> bool:

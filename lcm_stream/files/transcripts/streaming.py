@@ -7,7 +7,8 @@ from numbers import Real
 
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
-from lcm_stream.files.transcripts.speakers import REACH, speakers_during
+from lcm_stream.files.transcripts.speakers import REACH, speakers_of
+from lcm_stream.files.transcripts.transcript import Cue
 from lcm_stream.timeline import JoinedTurns, Timeline
 
 MAX_WAITING_WORDS = 100_000
@@ -68,7 +69,7 @@ class WordLabeller:
         del self._waiting[:count]
         near = (*timeline.final_since(min(word.start for word in words) - REACH), *timeline.pending)
         turns = JoinedTurns(replace(turn, speaker=timeline.person(turn.speaker), name=None) for turn in near).turns
-        speakers = speakers_during([(word.start, word.end) for word in words], turns)
+        speakers = speakers_of([Cue(word.start, word.end, word.text) for word in words], turns)
         return [
             replace(word, speaker=speaker, name=timeline.name_of(speaker) if speaker else None)
             for word, speaker in zip(words, speakers, strict=True)

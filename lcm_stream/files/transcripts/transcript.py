@@ -1,5 +1,6 @@
 """A transcript in memory, whichever program wrote it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ class Cue:
     speaker: str | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # The rest of its JSON, which is passed through.
     timed: bool = True  # False for a word that came with no times; its start and end then mean nothing.
+    channel: int | None = None  # Counted from 1, if it was recognised in a channel that has its own people.
 
 
 @dataclass
@@ -23,3 +25,9 @@ class Transcript:
     extra: dict[str, Any] = field(default_factory=dict)
     # Lists in the JSON, beside the segments, that say the same again. Their entries get speakers too.
     other_lists: dict[str, list[Cue]] = field(default_factory=dict)
+
+
+def recognised(cues: list[Cue]) -> Transcript:
+    """Return a recogniser's cues as a transcript, whose `language` is the one that most of them have."""
+    languages = Counter(cue.extra["language"] for cue in cues if isinstance(cue.extra.get("language"), str))
+    return Transcript(cues, {"language": languages.most_common(1)[0][0]} if languages else {})

@@ -14,8 +14,11 @@ from lcm_stream.files.labels.writers import one_line, srt_file, srt_text, vtt_fi
 from lcm_stream.files.transcripts.punctuation import ends_sentence, joined
 from lcm_stream.files.transcripts.transcript import Cue, Transcript
 
+Writer = Callable[[Transcript], str]
+
 _NOBODY = "Unknown speaker"
 _LONG_PARAGRAPH = 800  # Characters, after which the next end of a sentence ends the paragraph.
+_LONG_PAUSE = 0.7  # Seconds, after which a sentence counts as broken off.
 _SHOWN_SECONDS = 0.5  # For a cue that has no length, since players and parsers drop those.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 _SURROGATES = re.compile(r"[\ud800-\udfff]")  # Halves of letters, which UTF-8 cannot hold.
@@ -26,7 +29,7 @@ _LIKE_A_TIMING = re.compile(r"^(?=\d+:\d+.{0,20}>)", re.MULTILINE)
 
 def paragraphs(cues: Iterable[Cue]) -> Iterator[Cue]:
     """One cue, on one line, for each stretch that a speaker says; a long stretch is parted between sentences."""
-    for _, run in groupby((cue for cue in cues if _lines(cue)), lambda cue: cue.speaker):
+    for _, run in groupby(_in_reading_order([cue for cue in cues if _lines(cue)]), lambda cue: cue.speaker):
         held: list[Cue] = []
         length = 0
         for cue in run:
@@ -36,6 +39,19 @@ def paragraphs(cues: Iterable[Cue]) -> Iterator[Cue]:
             held.append(cue)
             length += len(cue.text)
         yield _paragraph(held)
+
+
+def _in_reading_order(cues: list[Cue]) -> list[Cue]:
+    """Return the cues with each channel's sentences whole, and what another channel says meanwhile after them."""
+    sentences: list[list[Cue]] = []
+    latest: dict[int | None, list[Cue]] = {}
+    for cue in cues:
+        last = latest[cue.channel][-1] if cue.channel in latest else None
+        if last is None or ends_sentence(last.text) or cue.start - last.end > _LONG_PAUSE:
+            sentences.append([])
+            latest[cue.channel] = sentences[-1]
+        latest[cue.channel].append(cue)
+    return [cue for sentence in sentences for cue in sentence]
 
 
 def _paragraph(cues: list[Cue]) -> Cue:
@@ -102,10 +118,12 @@ def format_json(transcript: Transcript) -> str:
 
 def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
     values = {**cue.extra, "start": cue.start, "end": cue.end, text_key: cue.text, "speaker": cue.speaker}
+    if cue.channel:
+        values["channel"] = cue.channel
     return {**values, "words": [_cue_map(word, "word") for word in cue.words]} if cue.words else values
 
 
-WRITERS: dict[str, Callable[[Transcript], str]] = {
+WRITERS: dict[str, Writer] = {
     ".json": format_json,
     ".srt": format_srt,
     ".vtt": format_vtt,
@@ -114,7 +132,13 @@ WRITERS: dict[str, Callable[[Transcript], str]] = {
 }
 
 
-def writer_for(path: Path) -> Callable[[Transcript], str]:
+def writer_named(name: str) -> Writer:
+    if f".{name}" not in WRITERS:
+        raise LcmStreamError(f"a transcript's format must be one of {', '.join(key[1:] for key in WRITERS)}")
+    return WRITERS[f".{name}"]
+
+
+def writer_for(path: Path) -> Writer:
     """The function that gives a transcript's text, in the format that the path's ending names."""
     if path.suffix.lower() not in WRITERS:
         raise LcmStreamError(f"{path} must end in one of {', '.join(WRITERS)}")
