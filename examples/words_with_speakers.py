@@ -5,7 +5,9 @@ Any recogniser that times its words can stand in for faster-whisper, and a Subsc
 
 import sys
 
-from faster_whisper import WhisperModel, decode_audio
+import soundfile
+import soxr
+from faster_whisper import WhisperModel
 
 import lcm_stream
 
@@ -17,7 +19,8 @@ def show(words: list[lcm_stream.Word]) -> None:
         print(f"{word.start:.2f} {word.end:.2f} {word.speaker} {word.text.strip()}")
 
 
-audio = decode_audio(sys.argv[1], RATE)
+samples, rate = soundfile.read(sys.argv[1], dtype="float32", always_2d=True)
+audio = soxr.resample(samples.mean(axis=1), rate, RATE)
 segments, _ = WhisperModel(sys.argv[2], "cpu", compute_type="int8").transcribe(audio, word_timestamps=True)
 diarizer, labeller, pushed = lcm_stream.Diarizer(RATE), lcm_stream.WordLabeller(), 0
 for segment in segments:
