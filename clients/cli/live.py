@@ -4,7 +4,7 @@ import sys
 import time
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,10 +12,8 @@ from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.terminal.text import printable
+from lcm_stream.clients.words.choice import FOR_LIVE, WhisperChoice
 from lcm_stream.errors import LcmStreamError
-
-if TYPE_CHECKING:
-    from lcm_stream.clients.words.live import LiveTranscriber
 
 _MOST_THREADS = 4
 
@@ -41,13 +39,17 @@ def command(
         typer.Option(metavar="FILE", help="Keep the words in this .txt, .md, .srt, .vtt or .json; else in a new .txt."),
     ] = None,
     language: options.Language = None,
+    prompt: options.Prompt = None,
+    device: options.Device = None,
     threads: options.Threads = None,
     force: options.Replace = False,
 ) -> None:
     """Show who is speaking into the microphone, or in a video call, until Ctrl-C."""
+    from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.cli.listening import STREAM, Listener
     from lcm_stream.clients.terminal.guard import guarded_output
     from lcm_stream.clients.terminal.showing import open_view
+    from lcm_stream.clients.words.live import LiveTranscriber
     from lcm_stream.engine.stream.diarizer import Diarizer
     from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.labels.writers import FORMATS, format_for
@@ -58,8 +60,9 @@ def command(
     from lcm_stream.service.capture.call import input_settings, open_input
 
     settings = input_settings(engine.given, system)
-    if not whisper and (transcript or language or threads):
-        raise LcmStreamError("--transcript, --language and --threads need --whisper")
+    whisper = whisper or (FOR_LIVE if transcript else None)
+    if not whisper and (language or prompt or device or threads):
+        raise LcmStreamError("--language, --prompt, --device and --threads need --whisper or --transcript")
     if out and transcript and out.resolve() == transcript.resolve():
         raise LcmStreamError(f"--out and --transcript cannot both be {out}")
     if record:
@@ -70,7 +73,9 @@ def command(
     is_printed = out == STANDARD_OUTPUT
     outputs = [output_at(out, FORMATS["rttm"] if is_printed else format_for(out), force, names)] if out else []
     running = RunningResults(out.stem if out and not is_printed else STREAM, "revised", keep_events=False)
-    transcriber = _transcriber(whisper, language, threads) if whisper else None
+    threads = threads or min(max(usable_cores() - 1, 1), _MOST_THREADS)  # One core is left to the labels.
+    recogniser = WhisperChoice(whisper, language, prompt, device, threads).load(is_live=True) if whisper else None
+    transcriber = LiveTranscriber(recogniser) if recogniser else None
     if transcriber:
         transcript = transcript or Path(time.strftime("transcript-%Y-%m-%d-%H%M%S.txt"))
         outputs.append(transcript_at(transcript, transcriber.transcript, force, names))
@@ -104,12 +109,3 @@ def command(
     output.raise_unless_closed()
     if output.failure and not interrupted.is_set():
         raise typer.Exit(1)
-
-
-def _transcriber(model: str, language: str | None, threads: int | None) -> "LiveTranscriber":
-    from lcm_stream.base.threads import usable_cores
-    from lcm_stream.clients.words.live import LiveTranscriber
-    from lcm_stream.clients.words.whisper import Whisper
-
-    spare_cores = min(max(usable_cores() - 1, 1), _MOST_THREADS)  # One is left to the labels.
-    return LiveTranscriber(Whisper(model, language, threads or spare_cores, beam_size=1))

@@ -52,6 +52,8 @@ System = Annotated[
     typer.Option(metavar="DEVICE", help="For a video call: also hear this output of the computer, or `default`."),
 ]
 Language = Annotated[str | None, typer.Option(metavar="CODE", help="For Whisper, such as de; detected if not given.")]
+Prompt = Annotated[str | None, typer.Option(metavar="TEXT", help="Names and terms, as Whisper should spell them.")]
+Device = Annotated[str | None, typer.Option(metavar="NAME", help="Where Whisper runs: cpu, cuda, cuda:N or auto.")]
 Threads = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="The threads that Whisper uses.")]
 
 Ingest = Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the daemon takes audio and requests.")]

@@ -13,6 +13,7 @@ import typer
 from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.cli.own_daemon import is_vacant, own_daemon
+from lcm_stream.clients.words.choice import WhisperChoice
 from lcm_stream.errors import LcmStreamError, require_extra, warn
 from lcm_stream.settings import Settings
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, as_list
@@ -38,6 +39,8 @@ def command(
         str | None, typer.Option(metavar="NAME|DIR", help="Show a transcript, by this Whisper model, such as small.")
     ] = None,
     language: options.Language = None,
+    prompt: options.Prompt = None,
+    device: options.Device = None,
     threads: options.Threads = None,
 ) -> None:
     """Serve the page for browsers, and WebSocket and HTTP for programs. Starts a daemon if none is there."""
@@ -47,15 +50,14 @@ def command(
     from lcm_stream.clients.web.jobs import Engine
     from lcm_stream.clients.web.relay import Daemons
     from lcm_stream.clients.web.server import listen_on, serve
-    from lcm_stream.clients.words.whisper import Whisper
 
     access, keys = Access(host, token_file, allow_origin or []), options.client_keys(key, server_key)
     daemons = Daemons(as_list(publish or DEFAULT_PUBLISH), as_list(ingest or DEFAULT_INGEST), keys)
-    if not whisper and (language or threads):
-        raise LcmStreamError("--language and --threads are for --whisper")
+    if not whisper and (language or prompt or device or threads):
+        raise LcmStreamError("--language, --prompt, --device and --threads are for --whisper")
     _check_input(audio, engine)
     threads = threads or max(usable_cores() - 1, 1)  # One core is left to the labels.
-    for_files = {"model": whisper, "language": language, "threads": threads} if whisper else None
+    choice = WhisperChoice(whisper, language, prompt, device, threads) if whisper else None
     for_daemon = [f"--{name}={value}" for name, value in (("model", engine.model), ("voices", engine.voices)) if value]
     notes: list[str] = []
 
@@ -66,7 +68,7 @@ def command(
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen_on(access.host, port))
-        for_live = Whisper(whisper, language, threads, beam_size=1) if whisper else None
+        for_live = choice.load(is_live=True) if choice else None
         endpoints = [*daemons.ingest, *daemons.publish]
         # Keys, or several daemons, mean that somebody runs them on purpose.
         if not (no_daemon or keys) and len(endpoints) == 2 and all(map(is_vacant, endpoints)):
@@ -75,7 +77,7 @@ def command(
         elif for_daemon:
             _check_model(engine.model, engine.voices)
             warn("--model and --voices apply only to files here: live streams get those of their daemon")
-        chosen = Engine(engine.given, engine.model, engine.voices, for_files)
+        chosen = Engine(engine.given, engine.model, engine.voices, choice)
         serve(listener, access, daemons, chosen, for_live, audio, greet)
 
 

@@ -4,10 +4,11 @@ import asyncio
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from lcm_stream.clients.words.choice import WhisperChoice
 from lcm_stream.errors import LcmStreamError
 
 AT_ONCE = 2
@@ -20,10 +21,11 @@ class Engine:
     settings: dict[str, Any]
     model: str | None
     voices: Path | None
-    whisper: dict[str, Any] | None  # Its model, language and threads.
+    whisper: WhisperChoice | None
 
     def for_job(self) -> dict[str, Any]:
-        return {"model": self.model, "voices": self.voices and str(self.voices), "whisper": self.whisper}
+        whisper = self.whisper and asdict(self.whisper)
+        return {"model": self.model, "voices": self.voices and str(self.voices), "whisper": whisper}
 
 
 @asynccontextmanager

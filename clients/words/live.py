@@ -1,10 +1,9 @@
 """Recognises a live stream's words in a thread, so that its labels never wait for them."""
 
 import copy
-import heapq
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -12,8 +11,8 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.mixing import Mixer
 from lcm_stream.base.arrays import Floats
-from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
-from lcm_stream.clients.words.whisper import Whisper, in_windows
+from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter, with_their_pauses
+from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import End, Event, Final, Provisional, Turn
 from lcm_stream.files.labels.labels import Labels
@@ -24,6 +23,7 @@ from lcm_stream.timeline import JoinedTurns, Timeline
 
 MAX_BACKLOG = 1800.0  # Seconds of speech, which take 115 MB.
 _PAUSE, _LONGEST = 0.3, 12.0
+_AT_ONCE = 28.0  # Seconds. Whisper hears 30 s at a time, and takes about as long over less.
 
 
 class _Side:
@@ -53,10 +53,6 @@ class _Side:
         words, self._labelled = self._labelled + self._labeller.add_words(heard), []
         return words
 
-    def labelled_cues(self, labels: Labels) -> list[Cue]:
-        cues = [cue for cue in self.cues[:] if self._timeline.ended or cue.end <= labels.duration]
-        return attach_speakers(Transcript(cues), self._own(labels.turns) or labels.turns).cues
-
     def _own(self, turns: Sequence[Turn]) -> tuple[Turn, ...]:
         return tuple(turn for turn in turns if turn.channel == self.channel)
 
@@ -65,10 +61,12 @@ class LiveTranscriber:
     """Give it the audio that a Diarizer gets, and the events that come of it.
 
     Channels that have their own people are recognised apart, so that words spoken at the same time are all kept.
+    `on_cues` is called in the thread, with what has just been recognised.
     """
 
-    def __init__(self, whisper: Whisper) -> None:
-        self._whisper = whisper
+    def __init__(self, whisper: Whisper, on_cues: Callable[[list[Cue]], None] = lambda _: None) -> None:
+        self._whisper, self._on_cues = whisper, on_cues
+        self._recognisers: dict[int | None, Whisper] = {}
         self._blocks: BlockCutter | None = None
         self._mixer, self._router = Mixer(), Router("separate")
         self._sides = [_Side(None)]  # And then one for each channel, if there are several.
@@ -76,7 +74,7 @@ class LiveTranscriber:
         self._in_hand: list[Utterance] = []
         self._dropped = 0.0
         self._failure: str | None = None
-        self._is_closing = False
+        self._has_ended = self._is_closing = False
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._keep_recognising)
 
@@ -105,8 +103,9 @@ class LiveTranscriber:
             self._hear(block)
 
     def add_events(self, events: Sequence[Event]) -> None:
-        if self._blocks and any(isinstance(event, End) for event in events):
-            for block in self._blocks.flush():
+        if any(isinstance(event, End) for event in events):
+            self._has_ended = True
+            for block in self._blocks.flush() if self._blocks else ():
                 self._hear(block)
         if events:
             cut = [replace(each, channel=side.channel) for side in self._sides for each in side.add_events(events)]
@@ -120,8 +119,8 @@ class LiveTranscriber:
 
     def transcript(self, labels: Labels) -> Transcript:
         """Return what is recognised of the time that `labels` cover, with their speakers. Any thread can ask."""
-        each = [side.labelled_cues(labels) for side in self._sides]
-        return Transcript(list(heapq.merge(*each, key=lambda cue: cue.start)))
+        cues = [cue for side in self._sides for cue in side.cues[:] if self._has_ended or cue.end <= labels.duration]
+        return attach_speakers(Transcript(sorted(cues, key=lambda cue: cue.start)), labels.turns)
 
     def raise_if_incomplete(self) -> None:
         if self._dropped:
@@ -153,11 +152,15 @@ class LiveTranscriber:
 
     def _keep_recognising(self) -> None:
         while window := self._next_window():
+            channel = window[0].channel
+            whisper = self._recognisers.setdefault(channel, self._whisper.for_another_stream())
             try:
-                self._sides[window[0].channel or 0].cues += self._whisper.recognise(window)
-            except Exception as error:  # Such as a lack of memory. The labels and later words go on.
+                cues = list(whisper.recognise(with_their_pauses(window), window[0].start, channel))
+                self._sides[channel or 0].cues += cues
+                self._on_cues(cues)
+            except LcmStreamError as error:  # The labels and later words go on.
                 with self._changed:
-                    self._drop(window, f"Whisper failed: {type(error).__name__}: {error}")
+                    self._drop(window, str(error))
 
     def _next_window(self) -> list[Utterance]:
         """Wait for speech, and take all of one channel's that fits a window: that is how a backlog is made up."""
@@ -165,7 +168,8 @@ class LiveTranscriber:
             self._in_hand = []
             self._changed.wait_for(lambda: self._waiting or self._is_closing)
             if not self._is_closing:
-                channel = self._waiting[0].channel
-                self._in_hand = next(in_windows(each for each in self._waiting if each.channel == channel))
+                first = self._waiting[0]
+                own = (each for each in self._waiting if each.channel == first.channel)
+                self._in_hand = [each for each in own if each.start + each.seconds <= first.start + _AT_ONCE]
                 self._waiting = deque(each for each in self._waiting if each not in self._in_hand)
             return self._in_hand

@@ -1,11 +1,9 @@
-"""Who said what in a whole recording."""
+"""The words of a whole recording."""
 
 import heapq
-import math
 import tempfile
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, islice, pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import IO
 
 import numpy as np
@@ -14,67 +12,90 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.packing import read_blocks, write_block
 from lcm_stream.base.arrays import Floats
-from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
-from lcm_stream.clients.words.whisper import WINDOW_SECONDS, Whisper, in_windows
+from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.clients.words.utterances import quietest
+from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.engine.offline.diarize import OfflineSystem
+from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.audio.source import AudioSource
-from lcm_stream.files.transcripts.attach import attach_speakers
-from lcm_stream.files.transcripts.transcript import Cue, Transcript
+from lcm_stream.files.transcripts.transcript import Cue
 
-_PAUSE = 0.5
-_STEP_BLOCKS = 20
+Blocks = Callable[[], Iterable[Floats]]  # Gives a recording's blocks from its start, each time that it is called.
+
+# Whisper gets a section at a time, which bounds its memory, and how long it can repeat one mistake. In seconds.
+SECTION, _SEARCH, _PAUSE = 330, 30, 0.5
 
 
-def transcribe_recording(
-    source: AudioSource, system: OfflineSystem, whisper: Whisper
-) -> Iterator[tuple[Transcript, float]]:
-    """Yield the transcript piece by piece, each with the share of the recording that is then done.
+@contextmanager
+def labelled(source: AudioSource, system: OfflineSystem) -> Iterator[tuple[list[Turn], Blocks]]:
+    """Give a recording's turns and its audio, which waits in a temporary file since a pipe can be read only once."""
+    with _naming_the_folder():
+        spool = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        found = system.run(_spooled(source, spool), source.sample_rate)
+        if found.note:
+            warn(found.note)
+        yield found.turns, lambda: read_blocks(spool)
+    finally:
+        with suppress(OSError):  # On a full disk, closing tries the failed write again.
+            spool.close()
 
-    The audio waits in a temporary file while it is diarized, since a pipe can be read only once. Channels that have
-    their own people are recognised apart, so that words spoken at the same time are all kept.
+
+def recognise_recording(
+    blocks: Blocks, turns: Sequence[Turn], whisper: Whisper, done: Mapping[int | None, float] | None = None
+) -> Iterator[Cue]:
+    """Yield the cues in order, with no speakers yet. `done` has the time at which to take up each channel.
+
+    Channels that have their own people are recognised apart, so that words spoken at the same time are all kept.
     """
-    with tempfile.TemporaryFile() as spool:
-        turns = sorted(system.run(_spooled(source, spool), source.sample_rate).turns, key=lambda turn: turn.start)
-        last_end = max((turn.end for turn in turns), default=0)
-        channels = dict.fromkeys(turn.channel for turn in turns)
-        each = [_windows(spool, [turn for turn in turns if turn.channel == channel]) for channel in channels]
-        waiting: list[Cue] = []
-        windows = chain(heapq.merge(*each, key=lambda pair: pair[0][0].start), [([], [])])
-        for (window, own), (following, _) in pairwise(windows):
-            waiting += attach_speakers(Transcript(whisper.recognise(window)), own).cues
-            if len(channels) > 1:
-                waiting.sort(key=lambda cue: cue.start)
-            known_until = following[0].start if following else math.inf
-            ready = bisect_right(waiting, known_until, key=lambda cue: cue.start)
-            piece, waiting = waiting[:ready], waiting[ready:]
-            yield Transcript(piece), min(known_until / last_end, 1)
+
+    def cues_of(channel: int | None) -> Iterator[Cue]:
+        router, own = Router("separate" if channel else "mix"), whisper.for_another_stream()
+        signal = (router.push(block).signals[(channel or 1) - 1] for block in blocks())
+        for start, samples in sections(signal, (done or {}).get(channel, 0.0)):
+            yield from own.recognise(samples, start, channel)
+
+    return heapq.merge(*map(cues_of, dict.fromkeys(turn.channel for turn in turns)), key=lambda cue: cue.start)
+
+
+def sections(signal: Iterable[Floats], start: float) -> Iterator[tuple[float, Floats]]:
+    """Yield the signal from `start` on, in sections that end in a pause, each with the time of its first sample."""
+    first = round(start * SAMPLE_RATE)
+    held: list[Floats] = []
+    heard = 0
+    for samples in signal:
+        if heard + len(samples) > first:
+            held.append(samples[max(first - heard, 0) :])
+        heard += len(samples)
+        if heard - first >= SECTION * SAMPLE_RATE:
+            section, searched = np.concatenate(held), _SEARCH * SAMPLE_RATE
+            cut = len(section) - searched + quietest(section[-searched:], _PAUSE)
+            yield first / SAMPLE_RATE, section[:cut]
+            held, first = [section[cut:]], first + cut
+    if heard > first:
+        yield first / SAMPLE_RATE, np.concatenate(held)
 
 
 def _spooled(source: AudioSource, spool: IO[bytes]) -> Iterator[Floats]:
-    blocks = BlockCutter(source.sample_rate)
+    cutter = BlockCutter(source.sample_rate)
+
+    def keep(blocks: Iterable[Floats]) -> None:
+        with _naming_the_folder():
+            for block in blocks:
+                write_block(spool, block)
+            spool.flush()
+
     for chunk in source.chunks:
-        for block in blocks.push(chunk):
-            write_block(spool, block)
+        keep(cutter.push(chunk))
         yield chunk
-    for block in blocks.flush():
-        write_block(spool, block)
+    keep(cutter.flush())
 
 
-def _windows(spool: IO[bytes], turns: list[Turn]) -> Iterator[tuple[list[Utterance], list[Turn]]]:
-    """Yield what Whisper is to hear for turns that are all of one channel, or of none; each time with those turns."""
-    channel = turns[0].channel
-    router = Router("separate" if channel else "mix")
-    blocks = (router.push(block).signals[(channel or 1) - 1] for block in read_blocks(spool))
-    return ((window, turns) for window in in_windows(_utterances(blocks, turns)))
-
-
-def _utterances(blocks: Iterator[Floats], turns: Sequence[Turn]) -> Iterator[Utterance]:
-    cutter = UtteranceCutter(_PAUSE, WINDOW_SECONDS)
-    starts, ends = [turn.start for turn in turns], list(accumulate((turn.end for turn in turns), max))
-    ended = False
-    while not ended:
-        cutter.push(np.ravel(step := list(islice(blocks, _STEP_BLOCKS))))
-        ended = len(step) < _STEP_BLOCKS
-        held = turns[bisect_right(ends, cutter.start) : bisect_left(starts, cutter.end)]
-        yield from cutter.cut(held, cutter.end, cutter.end, ended)
+@contextmanager
+def _naming_the_folder() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problem = f"cannot keep the audio in the temporary folder {tempfile.tempdir}: {error.strerror}"
+        raise LcmStreamError(f"{problem}; set TMPDIR to a folder with room", "no_room") from None

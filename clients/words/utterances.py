@@ -1,4 +1,4 @@
-"""Cuts a stream's speech into utterances for a recogniser: at pauses, and where the speaker changes."""
+"""Cuts a live stream's speech into utterances for a recogniser: at pauses, and where the speaker changes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,6 +26,23 @@ class Utterance:
     @property
     def seconds(self) -> float:
         return len(self.samples) / SAMPLE_RATE
+
+
+def quietest(samples: Floats, seconds: float) -> int:
+    """Return the middle sample of the quietest stretch so long, where a cut is least likely to split a word."""
+    if len(samples) <= (width := round(seconds * SAMPLE_RATE)):
+        return len(samples)
+    energy = np.cumsum(np.square(samples - samples.mean(), dtype=np.float64))
+    return int(np.argmin(energy[width:] - energy[:-width])) + width // 2
+
+
+def with_their_pauses(utterances: Sequence[Utterance]) -> Floats:
+    """Return one channel's utterances as one signal from the start of the first, with silence between them."""
+    places = [round((each.start - utterances[0].start) * SAMPLE_RATE) for each in utterances]
+    signal = np.zeros(places[-1] + len(utterances[-1].samples), np.float32)
+    for place, each in zip(places, utterances, strict=True):
+        signal[place : place + len(each.samples)] = each.samples - each.samples.mean()
+    return signal
 
 
 class UtteranceCutter:
@@ -81,12 +98,8 @@ class UtteranceCutter:
         return min(last.end + _MARGIN, until) if ended or until - last.end >= self._pause else None
 
     def _quietest(self, start: float, end: float) -> float:
-        """Return the middle of the quietest moment between two times, where a cut is least likely to split a word."""
-        samples, width = self._held[self._index(start) : self._index(end)], round(_QUIET_SPAN * SAMPLE_RATE)
-        if len(samples) <= width:
-            return end
-        energy = np.cumsum(np.square(samples - samples.mean(), dtype=np.float64))
-        return start + (int(np.argmin(energy[width:] - energy[:-width])) + width / 2) / SAMPLE_RATE
+        samples = self._held[self._index(start) : self._index(end)]
+        return start + quietest(samples, _QUIET_SPAN) / SAMPLE_RATE if len(samples) else end
 
     def _index(self, time: float) -> int:
         return min(max(round(time * SAMPLE_RATE) - self._first, 0), len(self._held))

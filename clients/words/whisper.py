@@ -1,98 +1,126 @@
-"""Whisper, run by faster-whisper on the processor."""
+"""Whisper, run by faster-whisper."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, groupby
-from pathlib import Path
-from typing import Any
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from lcm_stream.clients.words.utterances import Utterance
-from lcm_stream.errors import LcmStreamError, require_extra
+from lcm_stream.base.arrays import Floats
+from lcm_stream.clients.words.model import load_whisper
+from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.transcripts.pieces import cut_into_pieces
+from lcm_stream.files.transcripts.punctuation import ends_sentence
 from lcm_stream.files.transcripts.transcript import Cue
 
-WINDOW_SECONDS = 28.0  # Whisper hears 30 s at a time, and takes about as long over less.
-_PEAK = 0.5
-_SURE_OF_LANGUAGE, _SECONDS_FOR_LANGUAGE = 0.8, 5.0
+MAX_PROMPT = 2000  # Characters. Whisper reads about the first 150 words.
+# Whisper makes words of any noise, so its speech detector shortens long pauses. They keep twice the padding.
+SETTINGS = {"word_timestamps": True, "vad_filter": True, "vad_parameters": {"speech_pad_ms": 1000}}
+SCORES = ("avg_logprob", "no_speech_prob", "compression_ratio", "temperature")  # Of each cue.
+_FAINT, _USUAL_PEAK = 0.05, 0.5
+_SURE_OF_LANGUAGE = 0.8
+_CUE_PAUSE = 1.0  # Seconds. A longer pause ends a cue, since another channel may speak in it.
 
 
 class Whisper:
-    """`model` is a folder, or a name that faster-whisper downloads once. With no `language`, it is detected."""
+    """`prompt` has names and terms as they are to be spelled. With no `language`, it is detected and may change."""
 
-    def __init__(self, model: str, language: str | None, threads: int, beam_size: int) -> None:
-        self._model = _load(model, threads)
-        self.language, self._beam_size = language and language.lower(), beam_size
-        if self.language and self.language not in (known := self._model.supported_languages):
+    def __init__(
+        self,
+        model: str,
+        language: str | None,
+        threads: int,
+        beam_size: int,
+        prompt: str | None = None,
+        device: str = "cpu",
+    ) -> None:
+        if len(prompt := (prompt or "").strip()) > MAX_PROMPT:
+            raise LcmStreamError(f"the prompt can have at most {MAX_PROMPT:,} characters")
+        self._model, self._beam_size = load_whisper(model, device, threads), beam_size
+        self._language, known = language and language.lower(), self._model.supported_languages
+        if self._language and self._language not in known:
             raise LcmStreamError(f"the Whisper model has no language {language!r:.40}; it has {', '.join(known)}")
+        self._language = self._language or (known[0] if len(known) == 1 else None)
+        self._network = self._model.model = _SteadyLanguage(self._model.model)
+        # Whisper copies the prompt's style, so with no full stop there it would write none.
+        self._prompt = prompt if not prompt or ends_sentence(prompt) else f"{prompt}."
 
-    def recognise(self, utterances: Sequence[Utterance]) -> list[Cue]:
-        """Return cues with timed words, in the stream's time, for utterances that are heard end to end."""
-        audio = np.concatenate([_levelled(utterance) for utterance in utterances])
-        segments, about = self._model.transcribe(
-            audio,
-            language=self.language,
+    def for_another_stream(self) -> Self:
+        """Return a recogniser that shares the model, but detects its own language."""
+        other = copy.copy(self)
+        other._model = copy.copy(self._model)
+        other._network = other._model.model = _SteadyLanguage(self._network.network)
+        return other
+
+    def recognise(self, samples: Floats, start: float = 0.0, channel: int | None = None) -> Iterator[Cue]:
+        """Yield cues with timed words, as they are found, for mono audio that begins at the time `start`."""
+        try:
+            yield from self._cues(_levelled(samples), start, channel)
+        except Exception as error:  # Such as a lack of memory, or of CUDA's libraries.
+            raise LcmStreamError(f"Whisper failed: {type(error).__name__}: {error}", "engine_failed") from None
+
+    def _cues(self, samples: Floats, start: float, channel: int | None) -> Iterator[Cue]:
+        segments, _ = self._model.transcribe(
+            samples,
+            language=self._language or "en",  # With `multilingual`, this only saves a pass to detect the first one.
+            multilingual=not self._language,
             beam_size=self._beam_size,
-            word_timestamps=True,
-            condition_on_previous_text=False,  # Or one mistake is repeated for minutes.
-            vad_filter=True,  # A second opinion, since Whisper makes words of any noise that is taken for speech.
+            hotwords=self._prompt or None,
+            **SETTINGS,
         )
-        if about.language_probability > _SURE_OF_LANGUAGE and about.duration_after_vad > _SECONDS_FOR_LANGUAGE:
-            self.language = about.language  # Short utterances would each get a guess of their own.
-        return [cue for segment in segments for cue in _cues(segment.words or [], utterances)]
+        for segment in segments:
+            about = {"language": self._language or self._network.language}
+            about |= {score: round(getattr(segment, score), 4) for score in SCORES}
+            for words in _between_pauses(_whole_words(segment.words or [], start)):
+                if any(map(str.isalnum, text := "".join(word.text for word in words))):
+                    yield Cue(words[0].start, words[-1].end, text, words, extra=about, channel=channel)
 
 
-def in_windows(utterances: Iterable[Utterance]) -> Iterator[list[Utterance]]:
-    """Group neighbours that Whisper can hear in one go."""
-    window: list[Utterance] = []
-    for utterance in utterances:
-        if window and sum(each.seconds for each in (*window, utterance)) > WINDOW_SECONDS:
-            yield window
-            window = []
-        window.append(utterance)
-    if window:
-        yield window
+class _SteadyLanguage:
+    """Whisper's network, except that only a sure guess changes the language. A short phrase gives a poor one."""
+
+    def __init__(self, network: Any) -> None:
+        self.network = network
+        self.language: str | None = None  # Of the latest window.
+        self._sure: tuple[str, float] | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.network, name)
+
+    def detect_language(self, encoded: Any) -> list[list[tuple[str, float]]]:
+        token, probability = guess = self.network.detect_language(encoded)[0][0]
+        if probability >= _SURE_OF_LANGUAGE:
+            self._sure = guess
+        token, probability = self._sure or guess
+        self.language = token.strip("<|>")
+        return [[(token, probability)]]
 
 
-def _load(model: str, threads: int) -> Any:
-    require_extra("words", "faster_whisper")
-    path = Path(model).expanduser()
-    is_folder = (path / "model.bin").is_file()
-    if not is_folder and (path.is_absolute() or model.startswith(".") or (path.exists() and len(path.parts) > 1)):
-        raise LcmStreamError(f"{model} is not a folder with a faster-whisper model: it needs a model.bin")
-
-    from faster_whisper import WhisperModel
-
-    try:
-        return WhisperModel(str(path) if is_folder else model, "cpu", compute_type="int8", cpu_threads=threads)
-    except Exception as error:  # The hub's client, CTranslate2 and the tokenizer share no class of error.
-        reason = (str(error).strip() or type(error).__name__).splitlines()[0]
-        raise LcmStreamError(f"cannot load the Whisper model {model}: {reason}") from None
+def _levelled(samples: Floats) -> Floats:
+    """Return the samples at a usual level and with no offset, since the engine labels audio of any level."""
+    centred = samples - samples.mean()
+    peak = float(np.quantile(np.abs(centred), 0.9999))  # Not the very highest, which may be a click.
+    is_usual = _FAINT < peak <= 1 and abs(samples.mean()) < _FAINT * peak
+    return samples if is_usual or not peak else centred * np.float32(_USUAL_PEAK / peak)
 
 
-def _levelled(utterance: Utterance) -> Any:
-    """Return the samples at a usual level and with no offset, since the engine labels audio of any."""
-    samples = utterance.samples - utterance.samples.mean()
-    return samples * (_PEAK / max(float(np.abs(samples).max()), 1e-9))
+def _whole_words(parts: Sequence[Any], offset: float) -> list[Cue]:
+    """Return Whisper's words in the stream's time. It gives one such as "25-year-old" in parts, which are joined."""
+    cues = [
+        Cue(float(part.start), float(max(part.start, part.end)), part.word, extra={"probability": part.probability})
+        for part in parts
+    ]
+    words = []
+    for piece in cut_into_pieces("".join(cue.text for cue in cues), cues) if cues else ():
+        probability = round(float(min(part.extra["probability"] for part in piece.words)), 3)
+        start, end = round(offset + piece.start, 2), round(offset + piece.end, 2)
+        words.append(Cue(start, end, piece.text, extra={"probability": probability}))
+    return words
 
 
-def _cues(words: Sequence[Any], utterances: Sequence[Utterance]) -> Iterator[Cue]:
-    """Yield a segment's words as a cue for each utterance that they fall in."""
-    offsets = list(accumulate((utterance.seconds for utterance in utterances), initial=0.0))
-
-    def holder(word: Any) -> int:
-        # Whisper stretches a word back over the pause before it, so its end is the surer time.
-        moment = max((word.start + word.end) / 2, word.end - 0.1)
-        return sum(offset <= moment for offset in offsets[1:-1])
-
-    def timed(word: Any, index: int) -> Cue:
-        utterance = utterances[index]
-        start, end = (
-            round(utterance.start + min(max(float(time) - offsets[index], 0), utterance.seconds), 2)
-            for time in (word.start, max(word.start, word.end))
-        )
-        return Cue(start, end, word.word, extra={"probability": round(float(word.probability), 3)})
-
-    for index, run in groupby(words, holder):
-        own = [timed(word, index) for word in run]
-        if any(map(str.isalnum, text := "".join(word.text for word in own))):
-            yield Cue(own[0].start, own[-1].end, text, own)
+def _between_pauses(words: list[Cue]) -> Iterator[list[Cue]]:
+    first = 0
+    for stop, word in enumerate(words, 1):
+        if stop == len(words) or words[stop].start - word.end > _CUE_PAUSE:
+            yield words[first:stop]
+            first = stop

@@ -1,7 +1,9 @@
 """Who said what in a recording, with a real Whisper model."""
 
 import json
+import os
 import re
+import resource
 import subprocess
 import sys
 from itertools import pairwise
@@ -18,10 +20,10 @@ from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Turn
 from lcm_stream.clients.terminal.views import Lines
 from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.clients.words.live import LiveTranscriber
-from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter
+from lcm_stream.clients.words.utterances import Utterance, UtteranceCutter, with_their_pauses
 from lcm_stream.clients.words.whisper import Whisper
 from tests.support.audio import RATE, conversation
-from tests.support.processes import cli, refused, wait_for
+from tests.support.processes import cli, patched_command, refused, wait_for
 from tests.support.words import TINY_EN, WHISPER, share_with_the_right_speaker, words_in
 
 
@@ -45,15 +47,64 @@ def test_silence_and_noise_give_no_words_even_if_taken_for_speech(whisper):
     noise = np.random.default_rng(0).normal(0, 0.01, (2, 3 * RATE))[1].astype(np.float32)
     swell = np.sin(np.linspace(0, 2 * np.pi, len(noise))) ** 2
     breath = (np.convolve(noise, np.ones(8), "same") * swell).astype(np.float32)  # Whisper alone writes "Uhhhhh".
-    assert [whisper.recognise([Utterance(0, sound)]) for sound in (0 * noise, noise, breath)] == [[], [], []]
+    assert [list(whisper.recognise(sound)) for sound in (0 * noise, noise, breath)] == [[], [], []]
 
 
 def test_faint_utterances_heard_together_keep_their_own_times(whisper):
     audio = conversation() * np.float32(1e-3)
-    cues = whisper.recognise([Utterance(100, audio[13 * RATE : 15 * RATE + 10000]), Utterance(500, audio[32 * RATE :])])
+    utterances = [Utterance(100, audio[13 * RATE : 15 * RATE + 10000]), Utterance(120, audio[32 * RATE :])]
+    cues = whisper.recognise(with_their_pauses(utterances), 100)
     starts = {word.text.strip(" ,.?"): word.start for cue in cues for word in cue.words}
     assert 100 < starts["pity"] < 101.5
-    assert 503 < starts["week"] < 504.5
+    assert 123 < starts["week"] < 124.5
+
+
+def test_a_folder_is_transcribed_past_a_bad_file_and_not_twice(tmp_path):
+    (tmp_path / "in" / "may").mkdir(parents=True)
+    soundfile.write(tmp_path / "in" / "may" / "talk.wav", conversation()[: 4 * RATE], RATE)
+    (tmp_path / "in" / "bad.wav").write_text("This is no audio." * 100)
+    command = ("transcribe", "in", *WHISPER, "--out", "out", "--format", "txt,srt")
+    failure, total = cli(*command, cwd=tmp_path, check=False).stderr.splitlines()[-2:]
+    assert ("bad.wav" in failure, "1 of 2" in total) == (True, True)
+    assert sorted(path.name for path in (tmp_path / "out").rglob("*.*")) == ["talk.srt", "talk.txt"]
+    assert (tmp_path / "out" / "may" / "talk.txt").read_text().startswith("S1: Good morning")
+    (tmp_path / "in" / "bad.wav").unlink()
+    assert "1 of 1 are done already" in cli(*command, cwd=tmp_path).stderr
+    assert "give a folder" in refused("transcribe", tmp_path / "in", *WHISPER, "--out", tmp_path / "all.txt")
+
+
+@pytest.mark.parametrize(
+    ("ending", "status"),
+    [
+        ("os.kill(os.getpid(), 1)", 130),
+        ("os.kill(os.getpid(), 15)", 130),
+        ("os.kill(os.getpid(), 9)", -9),
+        ("1 / 0", 1),
+    ],
+)
+def test_the_words_so_far_are_saved_however_it_ends(ending, status, tmp_path):
+    patch = f"""
+from lcm_stream.clients.words.whisper import Whisper
+real = Whisper._cues
+def cues(*arguments):
+    yield (first := next(real(*arguments)))
+    {ending}
+    yield first
+Whisper._cues = cues"""
+    soundfile.write(tmp_path / "clip.wav", conversation()[: 4 * RATE], RATE)
+    command = [*patched_command(tmp_path, patch), "transcribe", "clip.wav", *map(str, WHISPER), "-o", "talk.txt"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (status, False)
+    assert [path.name for path in tmp_path.glob("talk.*")] == ["talk.txt.partial"]
+    assert (tmp_path / "talk.txt.partial").read_text().startswith("S1: Good morning")
+
+
+def test_a_full_temporary_folder_is_named(talk_file, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    line = refused("transcribe", talk_file, *WHISPER, env=os.environ | {"TMPDIR": str(tmp_path)}, preexec_fn=limit)
+    assert f"temporary folder {tmp_path}" in line
 
 
 def test_mistakes_get_one_line_and_cost_no_file(talk_file, tmp_path):

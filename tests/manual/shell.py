@@ -84,6 +84,8 @@ class Shell:
     def _lcm_stream(self, arguments):
         command = arguments[0]
         arguments += _TO_SAVE_TIME.get(command, "").split()
+        if command == "transcribe" or "--transcript" in arguments:  # The default models would be downloaded.
+            arguments += ["--whisper", str(TINY_EN), "--threads", "1"]
         if command == "web":
             arguments += ["--port", str(self._ports["7463"])]
         if "--config" in arguments:  # The file names the usual ports.

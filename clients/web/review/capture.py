@@ -1,7 +1,6 @@
 """What is kept of a stream that the page itself sends: its audio, and its words as they are spoken."""
 
 import asyncio
-import copy
 from collections import deque
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -33,8 +32,7 @@ class Capture:
         self._recording = shelf.open(stream, "capture", "recording", run)
         self._words: deque[Word] = deque(maxlen=_WORDS_SHOWN)
         self._held = ExitStack()
-        # The copy shares the model, but detects a language of its own.
-        self._transcriber = whisper and self._held.enter_context(LiveTranscriber(copy.copy(whisper)))
+        self._transcriber = whisper and self._held.enter_context(LiveTranscriber(whisper))
 
     def add_audio(self, frames: Floats) -> None:
         self._keep(self._blocks.push(frames))

@@ -18,16 +18,17 @@ import numpy as np
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.mixing import Mixer
 from lcm_stream.base.arrays import Floats
-from lcm_stream.clients.words.recording import transcribe_recording
-from lcm_stream.clients.words.whisper import Whisper
+from lcm_stream.clients.words.choice import WhisperChoice
+from lcm_stream.clients.words.recording import labelled, recognise_recording
 from lcm_stream.engine.offline.diarize import Diarization, OfflineSystem
 from lcm_stream.errors import LcmStreamError, warn, warnings_sent_to
 from lcm_stream.files.audio.duration import stated_duration
 from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
 from lcm_stream.files.audio.source import AudioSource
+from lcm_stream.files.transcripts.attach import attach_speakers
+from lcm_stream.files.transcripts.transcript import Cue, recognised
 from lcm_stream.settings import Settings
 
-_BEAM_SIZE = 5
 _INPUT_AFRESH = "/proc/self/fd/0"  # Each audio track needs a reader of its own, and so a name to open. Linux has one.
 
 
@@ -49,9 +50,13 @@ def _work(job: dict[str, Any], path: str) -> None:
         if not job["whisper"]:
             system.run(source.chunks, source.sample_rate)
             return
-        whisper = Whisper(**job["whisper"], beam_size=_BEAM_SIZE)
-        for piece, share in transcribe_recording(source, system, whisper):
-            _report("words", {"cues": list(map(asdict, piece.cues)), "share": share, "language": whisper.language})
+        with labelled(source, system) as (turns, blocks):
+            cues: list[Cue] = []
+            for cue in recognise_recording(blocks, turns, WhisperChoice(**job["whisper"]).load()):
+                cues.append(cue)
+                found = attach_speakers(recognised(cues), turns)
+                share, language = min(cue.end / turns[-1].end, 1), found.extra["language"]
+                _report("words", {"cues": list(map(asdict, found.cues)), "share": share, "language": language})
 
 
 def _with_a_copy_to_play(source: AudioSource, duration: float | None) -> Iterator[Floats]:

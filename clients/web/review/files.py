@@ -84,7 +84,7 @@ class Files:
             recording.set_labels(corrections, value["duration"])
             recording.stage, recording.share = "transcribing" if self._engine.whisper else None, None
         elif kind == "words":
-            recording.add_cues(map(_cue_from, value["cues"]))
+            recording.add_cues(map(_cue_from, value["cues"]), in_place_of_all=True)
             recording.share, recording.language = value["share"], value["language"]
         elif kind == "failure":
             raise LcmStreamError(value)
