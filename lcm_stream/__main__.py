@@ -1,6 +1,16 @@
-"""`python -m lcm_stream` is the command line."""
+"""The start of the `lcm-stream` command, and of `python -m lcm_stream`."""
 
-from lcm_stream.clients.cli.main import main
+import sys
+
+
+def main() -> None:
+    try:  # Loading takes long enough for a Ctrl-C to come.
+        from lcm_stream.clients.cli import main as command_line
+
+        command_line.main()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
 
 if __name__ == "__main__":
     main()

@@ -3,13 +3,14 @@ import os
 # Set before NumPy loads, as the command line does.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import fcntl
 import signal
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 import soundfile
+from filelock import FileLock
 from hypothesis import settings
 
 pytest.register_assert_rewrite("tests.support")
@@ -18,13 +19,27 @@ from benchmarks.data import DATA
 from tests.support.audio import RATE, conversation, run
 from tests.support.processes import Daemon, cli, start, wait_for
 from tests.support.pulse import VirtualMicrophone
+from tests.support.startup.sitecustomize import OUR_MODULES, WARNINGS_OF_CHANGE
+
+# Each Python that a test starts loads the same filters of warnings from there.
+_STARTUP = str(Path(__file__).parent / "support" / "startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (_STARTUP, os.environ.get("PYTHONPATH"))))
+
+# It imports PyTorch for one test, which `scripts/test --distil` runs.
+collect_ignore = [] if find_spec("torch") else ["engine/test_bottleneck.py"]
 
 # Under nohup, or in a background job, these are ignored, and the commands under test would inherit that.
-signal.signal(signal.SIGHUP, signal.SIG_DFL)
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    for kind in WARNINGS_OF_CHANGE:
+        config.addinivalue_line("filterwarnings", f"error::{kind.__name__}:{OUR_MODULES}")
 
 
 @pytest.fixture(scope="session")
@@ -53,11 +68,17 @@ def data_folder(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def no_chosen_model(data_folder):
+    """The manual shows `models use`, which must not reach the tests that follow."""
+    yield
+    (data_folder / "model.json").unlink(missing_ok=True)
+
+
 @pytest.fixture(scope="session")
 def neural(cache):
     """The real networks, set up as a user would."""
-    with (cache / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with FileLock(cache / "lock"):
         cli("models", "get", "neural")
     return "neural"
 

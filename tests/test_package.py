@@ -1,14 +1,19 @@
 """The package as it is installed, and the layers of its source."""
 
 import ast
+import itertools
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
+import warnings
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 INSTALLED_AS = {"lcm_stream": "lcm_stream", "service": "lcm_stream/service", "clients": "lcm_stream/clients"}
@@ -55,6 +60,32 @@ def test_a_wheel_from_a_git_url_holds_everything_and_runs_elsewhere(tmp_path):
     assert "S3" in subprocess.check_output(
         [tmp_path / "site" / "bin" / "lcm-stream", "demo", "--speed", "0"], **installed
     )
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", ROOT / "clients/cli/conversation.opus", tmp_path / "a.m4a"], check=True
+    )
+    labelled = subprocess.run([tmp_path / "site/bin/lcm-stream", "diarize", "a.m4a"], capture_output=True, **installed)
+    assert ("S3" in labelled.stdout, labelled.stderr) == (True, "")
+
+
+def test_the_pinned_versions_cover_what_the_package_requires():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [lines for extra, lines in project["optional-dependencies"].items() if extra not in ("distil", "dev")]
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
+    for required in map(Requirement, itertools.chain(project["dependencies"], *extras)):
+        versions = [
+            own.version for pin in pins if pin.name == canonicalize_name(required.name) for own in pin.specifier
+        ]
+        is_pinned = versions and all(version in required.specifier for version in versions)
+        assert is_pinned or required.name == project["name"], f"{required} is not pinned; run scripts/pin"
+
+
+@pytest.mark.parametrize("module", ["lcm_stream.service.store", "another_library"])
+def test_a_deprecation_is_an_error_in_our_code_alone_here_and_in_a_child(module):
+    code = f"import warnings; warnings.warn_explicit('old', DeprecationWarning, 'file', 1, {module!r})"
+    is_ours = module.startswith("lcm_stream")
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == is_ours
+    with pytest.raises(DeprecationWarning) if is_ours else warnings.catch_warnings(record=True):
+        exec(code)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-import torch
+
+torch = pytest.importorskip("torch", reason="needs PyTorch; run scripts/test --distil")
 
 from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.models.bottleneck import filterbank
