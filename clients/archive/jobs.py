@@ -64,7 +64,14 @@ def run_job(
     try:
         with (
             warnings_sent_to(warnings.setdefault),
-            open_audio(job.path, method.channel, method.raw, track=method.track, should_stop=should_stop) as source,
+            open_audio(
+                job.path,
+                method.channel,
+                method.raw,
+                track=method.track,
+                all_channels=method.settings.layout != "auto",
+                should_stop=should_stop,
+            ) as source,
         ):
             if method.init is None:
                 outcome.results = _stream(job, source, running or job.running_results(), show)

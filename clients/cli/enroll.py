@@ -49,7 +49,8 @@ def command(
     Settings(layout=layout)  # Refuses a mistake before anyone is asked to speak.
     name, loaded, parts = check_speaker_name(name), load_model(model), []
     for path in audio or []:
-        with open_audio(path, track=1 if track is None and channel is not None else track) as source:
+        own_track = 1 if track is None and channel is not None else track
+        with open_audio(path, track=own_track, all_channels=channel is not None or layout != "auto") as source:
             chunks, rate = source.chunks, source.sample_rate
             if channel is not None:  # The others are heard too, since their people may leak into it.
                 source.require_channel(channel, str(path))

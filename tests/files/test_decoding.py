@@ -13,6 +13,7 @@ import soundfile
 import soxr
 
 from lcm_stream import LcmStreamError, LcmStreamWarning
+from lcm_stream.files.audio.duration import stated_duration
 from lcm_stream.files.audio.folders import search_folder
 from lcm_stream.files.audio.gathering import Gatherer
 from lcm_stream.files.audio.reading import open_audio, read_mono
@@ -133,6 +134,14 @@ def test_many_channels_keep_their_order(channels, tmp_path):
         ("ogg", "-c:a libvorbis -q:a 0", "-c:a libvorbis -q:a 9"),
         ("ogg", "-c:a libopus", "-c:a libopus -ac 2"),
         ("ogg", "-c:a libvorbis -ar 44100 -ac 2", "-c:a libopus"),
+        ("wav", "", ""),
+        ("wav", "-c:a pcm_s24le -write_bext 1", "-c:a pcm_s24le -rf64 always"),
+        ("wav", "-c:a adpcm_ms", "-c:a pcm_f32le -ar 44100"),
+        ("w64", "", ""),
+        ("aiff", "-write_id3v2 1 -metadata title=One", "-ar 44100 -ac 2"),
+        ("caf", "", ""),
+        ("flac", "", ""),
+        ("webm", "", ""),
         ("mp3", "-ar 44100", "-ar 44100"),
         ("adts", "-c:a aac -ar 44100", "-c:a aac -ar 48000 -ac 2"),
         ("mpegts", "-c:a aac -ar 48000", "-c:a aac -ar 48000 -output_ts_offset 1000"),
@@ -146,6 +155,30 @@ def test_files_joined_end_to_end_are_read_as_one(container, first, second, sourc
     for samples in (read(tmp_path / "joined"), read_piped(tmp_path / "joined")):
         assert len(samples) / RATE == pytest.approx(SECONDS, abs=0.15)
         assert [moment_at(samples, time) for time in (1, 3.5, 5.8)] == pytest.approx([1, 3.5, 5.8], abs=0.15)
+
+
+@pytest.mark.parametrize("options", ["", "-movflags faststart", "-movflags empty_moov -frag_duration 500000"])
+def test_mp4_files_joined_end_to_end_are_read_as_one(options, source, tmp_path):
+    halves = [written(tmp_path / part[1], source, "ipod", f"{part} {options}") for part in ("-t 3", "-ss 3 -ar 44100")]
+    (tmp_path / "joined").write_bytes(b"".join(half.read_bytes() for half in halves))
+    samples = read(tmp_path / "joined")
+    assert [moment_at(samples, time) for time in (1, 3.5, 5.8)] == pytest.approx([1, 3.5, 5.8], abs=0.15)
+
+
+def test_joined_wav_files_of_two_formats_say_what_is_left_out(source, tmp_path):
+    other = written(tmp_path / "other", source, "wav", "-ar 8000")
+    (tmp_path / "joined").write_bytes(source.read_bytes() + other.read_bytes())
+    with pytest.warns(LcmStreamWarning, match=r"format changes at 6\.0 s; the rest is left out"):
+        assert len(read(tmp_path / "joined")) == SECONDS * RATE
+
+
+@pytest.mark.parametrize("container", ["ogg", "flac", "matroska", "ipod"])
+def test_tags_that_are_not_utf_8_do_no_harm(container, source, tmp_path):
+    title = os.fsdecode("R\xe9union".encode("latin-1"))
+    path = written(tmp_path / "tagged", source, container, f"-metadata title={title} -metadata:s:a title={title}")
+    assert b"R\xe9union" in path.read_bytes()
+    assert moment_at(read(path), 5.8) == pytest.approx(5.8, abs=0.13)
+    assert stated_duration(path) == pytest.approx(SECONDS, abs=0.13)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from typing import Literal
 
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.base.arrays import Floats
+from lcm_stream.files.audio.pipes import PushbackReader, blocks_of
 from lcm_stream.files.audio.source import AudioSource, Faults
 
 _ENCODINGS = {(1, 8): "u8", (1, 16): "s16", (1, 24): "s24", (1, 32): "s32", (3, 32): "f32", (3, 64): "f64"}
@@ -41,6 +42,8 @@ _WAVE64 = _Layout(first_chunk=40, id_bytes=16, size_bytes=8, alignment=8, counte
 _CAF = _Layout(first_chunk=52, size_bytes=8, byte_order="big", alignment=1)  # Its format always comes first.
 _LAYOUTS = {b"RIFFWAVE": _WAV, b"RF64WAVE": _WAV, b"BW64WAVE": _WAV, b"FORMAIFF": _AIFF, b"FORMAIFC": _AIFF}
 _LAYOUTS |= {b"riff\xa5\xd6\x28\xdb": _WAVE64, b"caffdesc": _CAF}
+_FILE_START = re.compile(b"|".join(re.escape(mark[:4]) + b"...." + re.escape(mark[4:]) for mark in _LAYOUTS), re.DOTALL)
+_FRONT_AND_EFFECTS = 0b1111  # In a WAV file's mask of channels: left, right, centre and low-frequency effects.
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Header:
     for_decoder: bytes = b""  # A header of the same format that sets no end.
     layout: _Layout = _WAV
     needs_libsndfile: bool = False  # NMS ADPCM or G.721, of which FFmpeg makes noise.
+    states_surround: bool = False
 
 
 def read_header(file: io.BufferedIOBase) -> Header | bytes:
@@ -78,15 +82,46 @@ def read_header(file: io.BufferedIOBase) -> Header | bytes:
         seen += chunks[name]
 
 
-def audio_bytes(file: io.BufferedIOBase, header: Header, faults: Faults) -> Iterator[bytes]:
+def joined_files(file: io.BufferedIOBase, first: Header, faults: Faults) -> Iterator[tuple[Header, Iterator[bytes]]]:
+    """Yield the header and the audio of the file, and then of each that was joined to its end."""
+    reader = PushbackReader(file)
+    header: Header | bytes = first
+    while isinstance(header, Header):
+        yield header, (audio := _audio_bytes(reader, header, faults))
+        for _ in audio:  # A decoder may have left some.
+            pass
+        header = read_header(reader) if _skip_to_next_file(reader) else b""
+
+
+def pcm_bytes(file: io.BufferedIOBase, first: Header, faults: Faults) -> Iterator[bytes]:
+    """Yield the audio of joined files for as long as its format stays the same."""
+    for header, audio in joined_files(file, first, faults):
+        if header.pcm != first.pcm:
+            faults.has_another_format = True
+            return
+        yield from audio
+
+
+def _skip_to_next_file(reader: PushbackReader) -> bool:
+    seen = b""
+    for block in blocks_of(reader):
+        seen = seen[-12:] + block
+        if start := _FILE_START.search(seen):
+            reader.unread(seen[start.start() :])
+            return True
+    return False
+
+
+def _audio_bytes(file: PushbackReader, header: Header, faults: Faults) -> Iterator[bytes]:
     """Yield the audio chunk's content as it arrives: past its stated end, unless another chunk follows there."""
     if (left := header.size) is not None:
         while left and (data := file.read1(min(left, _STEP_BYTES))):
             left -= len(data)
             yield data
-        faults.is_cut_short = left > 1  # Some programs count the byte of padding, and leave it out.
+        faults.is_cut_short |= left > 1  # Some programs count the byte of padding, and leave it out.
         following = file.read(24)
-        if len(following) < 12 or _starts_a_chunk(following, header):
+        if len(following) < 12 or _FILE_START.search(following) or _starts_a_chunk(following, header):
+            file.unread(following)
             return
         faults.has_stale_header = file.seekable()
         yield following
@@ -125,7 +160,13 @@ def _header(seen: bytes, layout: _Layout, chunks: dict[bytes, bytes], size: int)
     body = chunks[b"fmt "]
     plain = b"RIFF" + _ENDLESS + b"WAVEfmt " + struct.pack("<I", len(body)) + body + b"data" + _ENDLESS
     needs_libsndfile = int.from_bytes(body[:2], "little") in _LIBSNDFILE_TAGS and 2 <= body[14] <= 4  # Bits a sample.
-    return Header(_plain_format(body), stated, plain, layout, needs_libsndfile)
+    return Header(_plain_format(body), stated, plain, layout, needs_libsndfile, _states_surround(body))
+
+
+def _states_surround(body: bytes) -> bool:
+    tag, channels = struct.unpack_from("<HH", body)
+    mask = int.from_bytes(body[20:24], "little") if tag == _EXTENSIBLE else 0
+    return channels >= 6 and mask & _FRONT_AND_EFFECTS == _FRONT_AND_EFFECTS
 
 
 def _plain_format(body: bytes) -> PcmFormat | None:

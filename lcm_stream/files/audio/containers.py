@@ -48,7 +48,8 @@ def container_source(
     decoder = _Decoder(wanted, faults, is_piped)
     chunks = _in_a_thread(decoder.chunks(parts), stack)
     first = list(itertools.islice(chunks, 1))
-    return AudioSource(decoder.rate, decoder.channels, itertools.chain(first, chunks), decoder.tracks)
+    chunks = itertools.chain(first, chunks)
+    return AudioSource(decoder.rate, decoder.channels, chunks, decoder.tracks, decoder.states_surround)
 
 
 def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Iterator[Floats]:
@@ -90,6 +91,7 @@ def _in_a_thread(chunks: Generator[Floats, None, None], stack: ExitStack) -> Ite
 class _Decoder:
     def __init__(self, wanted: Wanted, faults: Faults, is_piped: bool) -> None:
         self.rate = self.channels = self.tracks = 0
+        self.states_surround = False
         self._wanted, self._faults, self._name, self._is_piped = wanted, faults, faults.name, is_piped
         self._log: list[tuple[int, str, str]] = []
         self._layout: Any = None
@@ -134,6 +136,8 @@ class _Decoder:
                 self.rate = check_sample_rate(max(each.sample_rate for each in (codec, *others)))
                 self.channels = check_channels(codec.layout.nb_channels)
                 self._layout, self.tracks = codec.layout, len(tracks)
+                names = [channel.name for channel in codec.layout.channels]
+                self.states_surround = len(names) >= 6 and names[:4] == ["FL", "FR", "FC", "LFE"]
             codec.thread_count = 1
             if (container.format.name, codec.name) == ("caf", "alac"):
                 codec.options = {"flags2": "+skip_manual"}  # Or its short last packet is trimmed twice.

@@ -36,6 +36,29 @@ def blocks_of(file: io.BufferedIOBase) -> Iterator[bytes]:
     return iter(lambda: file.read1(BLOCK_BYTES), b"")
 
 
+class PushbackReader(io.BufferedIOBase):
+    """A file to which bytes that were read too far can be given back."""
+
+    def __init__(self, file: io.BufferedIOBase) -> None:
+        self._file, self._ahead = file, b""
+
+    def unread(self, data: bytes) -> None:
+        self._ahead = data + self._ahead
+
+    def read1(self, size: int = -1) -> bytes:
+        return self._take(size) or self._file.read1(size)
+
+    def read(self, size: int) -> bytes:  # type: ignore[override]
+        return (data := self._take(size)) + self._file.read(size - len(data))
+
+    def seekable(self) -> bool:
+        return self._file.seekable()
+
+    def _take(self, size: int) -> bytes:
+        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        return data
+
+
 class Pipe:
     """Reads in a thread, so that a writer who has gone quiet cannot hold up a request to stop."""
 

@@ -21,12 +21,15 @@ from lcm_stream.audio.samples import PcmFormat, as_frames
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.base.limits import MAX_CHANNELS
-from lcm_stream.errors import LcmStreamError, warn
-from lcm_stream.files.audio.chunked import Header, audio_bytes, pcm_source, read_header
+from lcm_stream.errors import LcmStreamError, warn, warnings_sent_to
+from lcm_stream.files.audio.chunked import Header, joined_files, pcm_bytes, pcm_source, read_header
 from lcm_stream.files.audio.folders import search_folder
+from lcm_stream.files.audio.mix_tracks import find_mix_tracks, without_mixes
+from lcm_stream.files.audio.mp4 import MP4_MARK, mp4_files
 from lcm_stream.files.audio.ogg import OGG_MARK, ogg_links
 from lcm_stream.files.audio.pipes import Pipe, as_file, blocks_of
 from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
+from lcm_stream.files.audio.surround import centre_of
 from lcm_stream.files.audio.tracks import side_by_side
 
 STANDARD_INPUT = "-"
@@ -39,13 +42,15 @@ def open_audio(
     raw: PcmFormat | None = None,
     *,
     track: int | None = None,
+    all_channels: bool = False,
     fill_holes: bool = True,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Iterator[AudioSource]:
     """Open audio for reading in chunks. `raw` describes input that has no header.
 
     Of a file with several audio tracks, each becomes one channel. `track` takes one with all its channels, and
-    `channel` one channel of that track, or of the first. Both count from 1.
+    `channel` one channel of that track, or of the first. Both count from 1. Of surround sound only the centre is taken,
+    unless a `channel` or `all_channels` is asked for.
 
     Silence fills a late start and any holes, which gives a player's times. Without `fill_holes`, time is the count of
     samples, as it is for Whisper. The chunks end early once `should_stop` says so, even on a pipe that has gone quiet.
@@ -63,10 +68,14 @@ def open_audio(
                 stack.callback(pipe.close)  # First, since a decoder may be waiting for it.
             source = pcm_source(blocks_of(file), raw, faults) if raw else _detect(file, wanted, faults, decoders)
             wanted.require_track(source.tracks, faults.name)
+            is_one_of_several = source.tracks > 1 and wanted.with_others  # Each such track gives only one channel.
+            if channel is None and (is_one_of_several or not all_channels):
+                source = centre_of(source, faults.name, is_piped)
             every_fault = [faults]
-            if source.tracks > 1 and wanted.with_others and not is_piped and str(path) != STANDARD_INPUT:
-                others = _other_tracks(Path(path), source.tracks, wanted, stack)
-                source = side_by_side([source, *(other for other, _ in others)])
+            if is_one_of_several and not is_piped and str(path) != STANDARD_INPUT:
+                others = _open_tracks(Path(path), range(2, source.tracks + 1), wanted, stack)
+                mixes = _mix_tracks(Path(path), source.tracks, wanted)
+                source = without_mixes(side_by_side([source, *(other for other, _ in others)]), mixes)
                 every_fault += [own for _, own in others]
             elif source.tracks > 1 and track is None:
                 warn(f"{faults.name} has {source.tracks} audio tracks; the first is used, and --track picks another")
@@ -120,15 +129,25 @@ def _open_bytes(path: str | Path, stack: ExitStack) -> io.BufferedIOBase:
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
-def _other_tracks(path: Path, tracks: int, first: Wanted, stack: ExitStack) -> list[tuple[AudioSource, Faults]]:
-    """Open a file again for each track after the first, so that no track waits in memory for another."""
-    if tracks > MAX_CHANNELS:
+def _mix_tracks(path: Path, tracks: int, first: Wanted) -> list[int]:
+    """Read the start beforehand: until two people have spoken, a mix cannot be told from a person's own track."""
+    if tracks < 3:
+        return []
+    with ExitStack() as stack, warnings_sent_to(lambda _: None):
+        opened = _open_tracks(path, range(1, tracks + 1), first, stack)
+        return find_mix_tracks(side_by_side([source for source, _ in opened]))
+
+
+def _open_tracks(path: Path, numbers: range, first: Wanted, stack: ExitStack) -> list[tuple[AudioSource, Faults]]:
+    """Open a file again for each track, so that no track waits in memory for another."""
+    if (tracks := numbers[-1]) > MAX_CHANNELS:
         raise LcmStreamError(f"{path} has {tracks} audio tracks, and {MAX_CHANNELS} can be used; pick one with --track")
     opened = []
-    for number in range(2, tracks + 1):
+    for number in numbers:
         file, faults = _open_bytes(path, stack), Faults(str(path))
         try:
             source = _detect(file, replace(first, track=number, fill_holes=True), faults, stack)
+            source = centre_of(source, faults.name, is_piped=False)
         except LcmStreamError:
             warn(f"audio track {number} of {path} cannot be decoded, and counts as silence")
             source, faults = AudioSource(0, 1, iter(())), Faults(str(path))
@@ -141,7 +160,8 @@ def _detect(file: io.BufferedIOBase, wanted: Wanted, faults: Faults, stack: Exit
     if not header:
         raise LcmStreamError(f"{faults.name} is empty")
     if isinstance(header, Header) and header.pcm:
-        return pcm_source(audio_bytes(file, header, faults), header.pcm, faults)
+        source = pcm_source(pcm_bytes(file, header, faults), header.pcm, faults)
+        return replace(source, states_surround=header.states_surround)
 
     from lcm_stream.files.audio.containers import UnknownCodecError, container_source  # FFmpeg is slow to load.
 
@@ -153,17 +173,19 @@ def _detect(file: io.BufferedIOBase, wanted: Wanted, faults: Faults, stack: Exit
         from lcm_stream.files.audio.libsndfile import libsndfile_source
 
         may_need_it = header.needs_libsndfile if isinstance(header, Header) else header.startswith((b"RIFX", b"dns."))
-        if not (may_need_it and file.seekable() and (source := libsndfile_source(file, faults, stack))):
+        if not (may_need_it and file.seekable() and (decoded := libsndfile_source(file, faults, stack))):
             raise
-        return source
+        return decoded
 
 
 def _containers_in(file: io.BufferedIOBase, header: Header | bytes, faults: Faults) -> Iterable[io.IOBase]:
     if isinstance(header, Header):
-        return [as_file(chain([header.for_decoder], audio_bytes(file, header, faults)))]
+        return (as_file(chain([own.for_decoder], audio)) for own, audio in joined_files(file, header, faults))
     if header.startswith(OGG_MARK):
         return ogg_links(chain([header], blocks_of(file)), faults)
     if not file.seekable():
         return [as_file(chain([header], blocks_of(file)))]
+    if header[4:8] == MP4_MARK:
+        return mp4_files(file)
     file.seek(0)
     return [file]

@@ -15,6 +15,7 @@ class AudioSource:
     channels: int
     chunks: Iterator[Floats]  # Each is (frame, channel).
     tracks: int = 1  # In the file, of which this is one.
+    states_surround: bool = False  # The file gives 5.1, 7.1 or the like as the layout of these channels.
 
     def require_channel(self, channel: int, name: str) -> None:
         if not 1 <= channel <= self.channels:
@@ -44,17 +45,21 @@ class Faults:
     damaged_at: float | None = None
     is_cut_short: bool = False
     has_stale_header: bool = False
+    has_another_format: bool = False  # A file of another format was joined to it.
 
     @property
     def is_any(self) -> bool:
-        return self.damaged_at is not None or self.is_cut_short or self.has_stale_header
+        return self.damaged_at is not None or self.is_cut_short or self.has_stale_header or self.has_another_format
 
     def note_damage(self) -> None:
         if self.damaged_at is None:
             self.damaged_at = self.seconds
 
     def report(self) -> None:
-        if self.has_stale_header:
+        if self.has_another_format:
+            problem = f"{self.name} is several files joined, and their format changes at {self.seconds:.1f} s"
+            warn(f"{problem}; the rest is left out, so give the files one by one")
+        elif self.has_stale_header:
             warn(f"{self.name} has more audio than its header says, as when a recorder is killed; all of it is used")
         elif self.damaged_at is not None and self.damaged_at < self.seconds - _LAST_MOMENT:
             where = f"first near {self.damaged_at:.1f} s"
