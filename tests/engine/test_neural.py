@@ -9,6 +9,7 @@ import subprocess
 import sys
 import zipfile
 
+import kaldi_native_fbank
 import numpy as np
 import onnx
 import onnxruntime
@@ -20,7 +21,7 @@ from benchmarks.float_campplus import build_frames, dense_layer
 from lcm_stream import LcmStreamError, Settings
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.models.loading import load_model
-from lcm_stream.models.neural import cache, filterbank, install
+from lcm_stream.models.neural import cache, filterbank, install, saturation
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.graph import Graph
 from lcm_stream.models.neural.listener import stretches
@@ -48,14 +49,32 @@ def test_two_people_are_labelled_at_once(neural):
 
 
 def test_the_filterbanks_are_kaldis():
-    samples = np.random.default_rng(0).normal(0.3, 0.1, 2000)
-    frames = np.array([samples[start : start + 400] for start in range(0, 1601, 160)])
-    frames -= frames.mean(axis=1, keepdims=True)
-    frames -= 0.97 * np.column_stack([frames[:, 0], frames[:, :-1]])
-    energies = np.abs(np.fft.rfft(frames * np.hanning(400) ** 0.85, 512)) ** 2 @ filterbank._FILTERS
-    expected = np.log(energies + 1e-7 * energies.mean())
-    assert filterbank.log_filterbanks(samples.astype(np.float32)) == pytest.approx(expected, abs=0.002)
-    assert filterbank.log_filterbanks(samples.astype("f4"), [1, 2, 7]) == pytest.approx(expected[[1, 2, 7]], abs=0.01)
+    samples = np.random.default_rng(0).normal(0.3, 0.1, 2000).astype(np.float32)
+    options = kaldi_native_fbank.FbankOptions()
+    options.frame_opts.dither, options.mel_opts.num_bins = 0, 80
+    kaldi = kaldi_native_fbank.OnlineFbank(options)
+    kaldi.accept_waveform(RATE, samples.tolist())
+    energies = np.exp([kaldi.get_frame(frame) for frame in range(kaldi.num_frames_ready)])
+    expected = np.log(energies + 1e-7 * energies.mean())  # Our floor follows the level.
+    assert filterbank.log_filterbanks(samples) == pytest.approx(expected, abs=0.002)
+    assert filterbank.log_filterbanks(samples, [1, 2, 7]) == pytest.approx(expected[[1, 2, 7]], abs=0.01)
+
+
+def test_a_processor_whose_products_saturate_gets_weights_that_cannot_and_the_same_embeddings(neural, monkeypatch):
+    features = filterbank.log_filterbanks(voice("slt")[RATE : 5 * RATE // 2])
+    features -= features.mean(axis=0)
+    expected, graphs, session = Networks().embed(features), [], onnxruntime.InferenceSession
+    monkeypatch.setattr(saturation, "saturates", lambda _: True)
+    monkeypatch.setattr(onnxruntime, "InferenceSession", lambda g, *a, **k: graphs.append(g) or session(g, *a, **k))
+    assert np.array_equal(Networks().embed(features), expected)
+    constants = map(onnx.numpy_helper.to_array, onnx.load_from_string(graphs[-1]).graph.initializer)
+    summed = [each for each in constants if each.dtype == np.int8 and each.ndim == 4 and each[0].size > 1]
+    assert 2 * 255 * max(np.abs(each.astype(int)).max() for each in summed) < 2**15
+
+
+def test_the_probe_finds_no_saturation_in_exact_products():
+    probe = saturation.with_unsigned_weights(saturation.PROBE.read_bytes())
+    assert not saturation.saturates(onnxruntime.InferenceSession(probe))
 
 
 def test_the_embedder_in_8_bits_is_near_the_one_in_floats(neural, tmp_path):

@@ -148,7 +148,8 @@ class CamPlus(Graph):
         """Add a convolution. `mask` names a factor for each output channel."""
         steps, zero = output
         kernel = kernel * x.steps[:, None, None] / steps[:, None, None, None]
-        # Without VNNI, the sum of two products saturates at 16 bits. Unsigned inputs are too small for that.
+        # Without VNNI, the sum of two products saturates at 16 bits. Unsigned inputs seldom come to that,
+        # so their weights keep all 8 bits, and saturation.py deals with those processors.
         scales = np.abs(kernel).max(axis=(1, 2, 3)) / (63 if x.zero else 127)
         if bias is not None:  # It must fit in 32 bits, also in a channel that has died.
             scales = np.maximum(scales, np.abs(bias / steps) * 2.0**-24)

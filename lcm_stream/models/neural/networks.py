@@ -8,7 +8,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.models.neural import cache
+from lcm_stream.models.neural import cache, saturation
 from lcm_stream.models.neural.filterbank import BANDS
 
 _LEAST_EMBEDDED_FRAMES = 24  # Networks that shorten the time axis eightfold need a few frames left.
@@ -23,7 +23,8 @@ class Networks:
             raise LcmStreamError("the neural model is not installed; run: lcm-stream models get neural", "no_model")
         self._segmentation = _session(folder / cache.SEGMENTATION, "run: lcm-stream models get neural --force")
         remedy = "is it whole?" if embedder else "run: lcm-stream models get neural --force"
-        self._embedder = _session(embedder or folder / cache.EMBEDDER, remedy)
+        saturates = not embedder and saturation.saturates(_session(saturation.PROBE, "install lcm-stream again"))
+        self._embedder = _session(embedder or folder / cache.EMBEDDER, remedy, unsigned=saturates)
         self._input = self._embedder.get_inputs()[0].name
         try:
             probes = [self.embed(np.random.default_rng(0).standard_normal((n, BANDS), np.float32)) for n in (30, 50)]
@@ -42,7 +43,7 @@ class Networks:
         return self._embedder.run(None, {self._input: features[None]})[-1].ravel()
 
 
-def _session(path: Path, remedy: str) -> Any:
+def _session(path: Path, remedy: str, unsigned: bool = False) -> Any:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -51,6 +52,7 @@ def _session(path: Path, remedy: str) -> Any:
     options.enable_mem_pattern = False  # It would keep a plan for every length of input.
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
+        graph = saturation.with_unsigned_weights(path.read_bytes()) if unsigned else str(path)
+        return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
     except Exception:
         raise LcmStreamError(f"ONNX Runtime cannot load {path}; {remedy}") from None
