@@ -24,7 +24,14 @@ def check_speaker_name(name: object) -> str:
         raise LcmStreamError(f"a speaker's name can have at most {MAX_NAME_LENGTH} characters", "bad_name")
     if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise LcmStreamError(f"the name {name!a} holds a control character", "bad_name")
-    return unicodedata.normalize("NFC", name.strip())
+    return plain_spelling(name.strip())
+
+
+def plain_spelling(name: str) -> str:
+    """Return one spelling for names that look the same: accents are composed, and any kind of space is a plain one."""
+    if name.isascii():
+        return name
+    return "".join(" " if unicodedata.category(c) == "Zs" else c for c in unicodedata.normalize("NFC", name))
 
 
 def check_sample_rate(rate: object) -> int:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lcm_stream.base.limits import plain_spelling
 from lcm_stream.base.tables import headed_rows
 from lcm_stream.base.text import read_text
 from lcm_stream.errors import LcmStreamError, warn
@@ -76,5 +77,5 @@ def _read_manifest(manifest: Path) -> Corpus:
         path = next(filter(Path.is_file, map(manifest.parent.joinpath, spellings)), None)
         if path is None:
             raise LcmStreamError(f"{where}: there is no file {manifest.parent / typed}")
-        corpus.setdefault(unicodedata.normalize("NFC", row["speaker"]), []).append(path)
+        corpus.setdefault(plain_spelling(row["speaker"]), []).append(path)
     return corpus

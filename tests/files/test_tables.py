@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lcm_stream import LcmStreamError
+from lcm_stream.base.limits import check_speaker_name
 from lcm_stream.base.tables import headed_rows, parse_number
+from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.training.corpus import read_corpus
 
 cells = st.text('a1é ,;"\n', min_size=1, max_size=8).map(lambda text: f"x{text}".strip())
@@ -51,3 +53,15 @@ def test_a_manifest_finds_files_and_speakers_in_either_spelling_of_an_accent(tmp
     (tmp_path / "list.csv").write_text("\n".join(lines), "utf-8")
     found = read_corpus(tmp_path / "list.csv")
     assert {speaker: sum(path.is_file() for path in paths) for speaker, paths in found.items()} == {"#2": 1, "Zoë": 2}
+
+
+@pytest.mark.parametrize("space", ["\N{NO-BREAK SPACE}", "\N{NARROW NO-BREAK SPACE}"])
+def test_any_kind_of_space_in_a_name_gives_the_same_speaker(space, tmp_path):
+    (tmp_path / f"a{space}b.wav").touch()
+    names = ["Ann Lee", f"Ann{space}Lee", "Bo"]
+    (table := tmp_path / "a.csv").write_text(
+        "speaker,path,start,end\n" + "".join(f"{name},a{space}b.wav,0,1\n" for name in names), encoding="utf-8"
+    )
+    assert {name: len(paths) for name, paths in read_corpus(table).items()} == {"Ann Lee": 2, "Bo": 1}
+    assert [turn.speaker for turn in read_labels(table).turns] == ["Ann Lee", "Ann Lee", "Bo"]
+    assert check_speaker_name(names[1]) == "Ann Lee"

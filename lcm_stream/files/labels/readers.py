@@ -1,11 +1,10 @@
 """Reads back the labels that were written as RTTM, JSON, CSV or JSON Lines."""
 
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.base.limits import MAX_CHANNELS
+from lcm_stream.base.limits import MAX_CHANNELS, plain_spelling
 from lcm_stream.base.tables import headed_rows, parse_number
 from lcm_stream.base.text import numbered_lines, parse_json, read_text
 from lcm_stream.errors import LcmStreamError, warn
@@ -70,7 +69,7 @@ def _turn(entry: object, where: str) -> Turn:
         if isinstance(value := entry.get(key), bool | list | dict):
             raise LcmStreamError(f"{where}: the {key} cannot be {value!r:.40}")
         if value is not None and (text := str(value).strip()):
-            given[key] = unicodedata.normalize("NFC", text)
+            given[key] = plain_spelling(text)
         elif key in _NEEDED:
             raise LcmStreamError(f"{where}: the {key} is missing")
     start, end = parse_seconds(given["start"], where), parse_seconds(given["end"], where)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from lcm_stream.base.limits import plain_spelling
 from lcm_stream.base.tables import is_number, parse_number, table_rows
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Turn
@@ -78,7 +79,7 @@ def parse_rttm(text: str, name: str) -> dict[str, list[Turn]]:
             raise LcmStreamError(f"{where}: the speaker is missing")
         turns = recordings.setdefault(unicodedata.normalize("NFC", cells[1]), [])
         if duration > 0:
-            turns.append(Turn(start, round(start + duration, 6), unicodedata.normalize("NFC", speaker)))
+            turns.append(Turn(start, round(start + duration, 6), plain_spelling(speaker)))
     return recordings
 
 
