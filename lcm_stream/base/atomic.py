@@ -29,11 +29,22 @@ def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
             with suppress(OSError):  # A file that the user has closed to others stays so.
                 shutil.copymode(path, draft)
         draft.replace(path)
+        _sync_folder(path.parent)
     except OSError as error:
         raise LcmStreamError(f"cannot write {path}: {error.strerror}") from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a new name outlast a power cut. Windows and some file systems cannot, and the file is written anyway."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def write_file(path: Path, content: str | bytes, private: bool = False) -> None:

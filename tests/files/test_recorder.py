@@ -36,7 +36,8 @@ def test_a_recording_past_4_gb_becomes_rf64(tmp_path):
 
 def test_what_a_full_disk_costs_is_silence_and_is_reported(tmp_path):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    with Recorder(path := tmp_path / "a.wav", 8000, 2) as recorder:
+    path = tmp_path / "a.wav"
+    with pytest.warns(LcmStreamWarning, match=r"a\.wav lacks 1\.0 s"), Recorder(path, 8000, 2) as recorder:
         recorder.write(NOISE)
         with pytest.warns(LcmStreamWarning, match="the labels go on"):
             resource.setrlimit(resource.RLIMIT_FSIZE, (40_001, limits[1]))

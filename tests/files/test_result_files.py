@@ -3,6 +3,8 @@
 import json
 import resource
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -33,6 +35,7 @@ USERS_OWN = {
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("LCM_STREAM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("LCM_STREAM_DATA", str(tmp_path / "data"))
 
 
 @pytest.mark.parametrize("name", USERS_OWN)
@@ -134,4 +137,52 @@ def test_a_result_whose_place_is_taken_meanwhile_is_kept_elsewhere(talk_events, 
         autosave.finish(running.results())
     assert (tmp_path / "m.json").read_text() == USERS_OWN["talk.json"]
     assert read_labels(tmp_path / str(failure.value).split()[-1]).turns == turns_of(talk_events, "revised")
+    assert str(failure.value).split()[-1].startswith(str(tmp_path / "data" / "rescued"))
     assert read_labels(tmp_path / "m.jsonl").turns == turns_of(talk_events)
+
+
+def test_what_was_rescued_into_the_cache_is_moved_to_the_data_folder(tmp_path):
+    (folder := tmp_path / "cache" / "rescued" / "lcm-stream-a").mkdir(parents=True)
+    (folder / "m.json").write_text("labels")
+    with pytest.warns(LcmStreamWarning, match="moved from the cache"):
+        keeper_of(tmp_path, is_live=False)
+    shutil.rmtree(tmp_path / "cache")
+    assert (tmp_path / "data" / "rescued" / "lcm-stream-a" / "m.json").read_text() == "labels"
+
+
+def label(folder, events, is_live):
+    autosave, running = keeper_of(folder, is_live)
+    with autosave:
+        running.add(events)
+        autosave.finish(running.results())
+
+
+def turns_in(folder, pattern):
+    return [read_labels(path).turns for path in sorted(folder.glob(pattern))]
+
+
+@pytest.mark.parametrize(("was_live", "is_live"), [(True, True), (True, False), (False, True)])
+def test_a_live_result_neither_replaces_a_file_nor_is_replaced(was_live, is_live, talk_events, tmp_path):
+    label(tmp_path, talk_events[:40], was_live)
+    with pytest.warns(LcmStreamWarning, match=r"the earlier .*m\.jsonl? is kept as .*m\.1\.json"):
+        label(tmp_path, talk_events[:80], is_live)
+    expected = [turns_of(talk_events[:40]), turns_of(talk_events[:80])]
+    assert turns_in(tmp_path, "m.*json") == turns_in(tmp_path, "m.*jsonl") == expected
+
+
+def test_two_live_streams_that_are_given_one_file_each_keep_a_whole_result(tmp_path):
+    first, second = files = [ResultFile(tmp_path / "m.md", "transcript") for _ in range(2)]
+    first.is_live = second.is_live = True
+    with pytest.warns(LcmStreamWarning) as caught:
+        for count in (1, 2, 3):
+            for file, word in zip(files, ("one ", "two "), strict=True):
+                file.write(word * count)
+    assert {path.name: path.read_text() for path in tmp_path.glob("m.*")} == {"m.1.md": "one " * 3, "m.md": "two " * 3}
+    assert str(caught[-1].message).endswith(f"go on in {tmp_path / 'm.1.md'}")
+
+
+def test_a_new_name_is_synced_to_the_disk_with_its_folder(tmp_path):
+    script = f"import pathlib, lcm_stream.base.atomic as a; a.write_file(pathlib.Path({str(tmp_path / 'a')!r}), 'a')"
+    traced = ["strace", "-y", "-e", "trace=fsync,/rename", sys.executable, "-B", "-c", script]
+    calls = subprocess.run(traced, capture_output=True, text=True, check=True).stderr
+    assert f"<{tmp_path}>)" in calls.partition("rename")[2]

@@ -10,7 +10,7 @@ from typing import Self
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Event, Final, Speaker
 from lcm_stream.files.labels.labels import Labels
-from lcm_stream.files.results.outputs import Output, Results, save
+from lcm_stream.files.results.outputs import Output, Results, move_rescued_results, save
 from lcm_stream.timeline import Timeline
 from lcm_stream.wire.encoding import event_json
 
@@ -60,8 +60,10 @@ class Autosave:
     """
 
     def __init__(self, outputs: Sequence[Output], running: RunningResults, is_live: bool) -> None:
+        move_rescued_results()
         for output in outputs:
             output.file.check()
+            output.file.is_live = is_live
         self._outputs, self._running = outputs, running
         growing = [output for output in outputs if not output.file.is_stream]
         self._growing = growing if is_live else [output.unfinished() for output in growing]

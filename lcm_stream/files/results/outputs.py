@@ -1,5 +1,6 @@
 """One recording's results, and the files that they go into."""
 
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -8,7 +9,8 @@ from pathlib import Path
 
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
-from lcm_stream.errors import LcmStreamError, require_extra
+from lcm_stream.base.folders import data_folder
+from lcm_stream.errors import LcmStreamError, require_extra, warn
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.writers import Format
 from lcm_stream.files.results.result_file import ResultFile
@@ -67,8 +69,18 @@ def write_each(contents: Iterable[tuple[ResultFile, str | bytes]], rescue: bool 
         raise failures[0]
 
 
+def move_rescued_results() -> None:
+    """Move to the data folder what release 0.2.0 rescued into the cache."""
+    with suppress(OSError):
+        for folder in list((cache_folder() / "rescued").iterdir()):
+            (kept := data_folder() / "rescued").mkdir(parents=True, exist_ok=True)
+            if not (kept / folder.name).exists():
+                shutil.move(folder, kept)
+                warn(f"a rescued result is moved from the cache to {kept / folder.name}")
+
+
 def _rescued(name: str, content: str | bytes) -> Path | None:
-    for parent in (cache_folder() / "rescued", None):
+    for parent in (data_folder() / "rescued", None):
         with suppress(OSError, LcmStreamError):
             if parent:
                 parent.mkdir(parents=True, exist_ok=True)

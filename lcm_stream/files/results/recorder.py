@@ -42,6 +42,8 @@ class Recorder:
         with suppress(OSError), self._file:
             self._wav.write_silence(0)  # Cuts off what a failed write left.
             os.fsync(self._file.fileno())
+        if self._failure:  # Said here too, since the labels may fail on the same disk before the error is raised.
+            warn(self._shortfall())
 
     def write(self, samples: Floats) -> None:
         self._add(len(samples), lambda: self._wav.write(samples))
@@ -52,7 +54,10 @@ class Recorder:
 
     def raise_if_incomplete(self) -> None:
         if self._failure:
-            raise LcmStreamError(f"{self._path} lacks {self._unwritten / self._sample_rate:.1f} s: {self._failure}")
+            raise LcmStreamError(self._shortfall())
+
+    def _shortfall(self) -> str:
+        return f"{self._path} lacks {self._unwritten / self._sample_rate:.1f} s: {self._failure}"
 
     def _add(self, frames: int, write: Callable[[], None]) -> None:
         try:

@@ -1,6 +1,7 @@
 """A file of results, which takes the place only of our own earlier output."""
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -9,11 +10,11 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from lcm_stream.base.atomic import write_file
 from lcm_stream.base.cache import cache_folder
-from lcm_stream.errors import LcmStreamError
+from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.results.recognising import (
     looks_like_a_labelled_transcript,
     looks_like_events,
@@ -30,10 +31,15 @@ Holding = Literal["labels", "events", "transcript"]
 
 
 class ResultFile:
-    """`names` are those that our own output may have for speakers. With `force`, any file is replaced."""
+    """`names` are those that our own output may have for speakers. With `force`, any file is replaced.
+
+    Live audio cannot be heard again. So a live result replaces nothing, and is replaced by nothing: the file in the
+    way gets a numbered name.
+    """
 
     def __init__(self, path: Path, holding: Holding, force: bool = False, names: Sequence[str] = ()) -> None:
         self.path, self.holding, self._force, self._names = path, holding, force, names
+        self.is_live = False
         self._written: bytes | None = None  # The latest content.
 
     @property
@@ -64,9 +70,8 @@ class ResultFile:
         elif self.is_stream:
             write_file(self.path, data)
         elif not self._append(data):
-            self._require_replaceable(data)
-            if self.holding != "events":
-                self._record(data)
+            self._make_room(data)
+            self._record(data)
             write_file(self._target(), data)
         self._written = data
 
@@ -101,13 +106,45 @@ class ResultFile:
             pass
         return False
 
+    def _make_room(self, data: bytes) -> None:
+        if not self.is_live or self.path.is_dir():
+            self._require_replaceable(data)
+        if not (old := self._content()) or old in (data, self._written):
+            return
+        if self.is_live and self._written is not None:
+            taken, self.path = self.path, self._numbered_path()
+            warn(f"{taken} was changed by another program, so this stream's results go on in {self.path}")
+        elif not self._force and (self.is_live or self._read_record().get("live")):
+            kept = self._numbered_path()
+            try:
+                self._target().replace(kept)
+            except OSError as error:
+                raise LcmStreamError(f"cannot rename {self.path} to {kept}: {error.strerror}") from None
+            warn(f"the earlier {self.path} is kept as {kept}")
+
+    def _numbered_path(self) -> Path:
+        """Claim a name such as talk.1.json, or find the one to which another program has moved our own content."""
+        target = self._target()
+        for number in itertools.count(1):
+            path = target.with_name(f"{target.stem}.{number}{target.suffix}")
+            try:
+                path.touch(exist_ok=False)
+                break
+            except FileExistsError:
+                with suppress(OSError):
+                    if self._written and path.read_bytes() == self._written:
+                        break
+            except OSError as error:
+                raise LcmStreamError(f"cannot write {path}: {error.strerror}") from None
+        return path
+
     def _require_replaceable(self, data: bytes | None) -> None:
         if self.path.is_dir():
             raise LcmStreamError(f"cannot write {self.path}: it is a folder")
         if self._force or not (old := self._content()) or old in (data, self._written):
             return
         suffix = Path(self.path.name.removesuffix(_UNFINISHED)).suffix.lower()
-        if digests := self._recorded():
+        if self.holding != "events" and (digests := self._recorded()):
             # What has not one time left in it is a wreck, such as a crash leaves, and no edit of the user's.
             is_wrecked = suffix not in _UNTIMED_SUFFIXES and not re.search(rb"\d", old)
             reason = None if _digest(old) in digests or is_wrecked else "has changed since lcm-stream wrote it"
@@ -135,12 +172,16 @@ class ResultFile:
         return cache_folder() / "written" / _digest(os.fsencode(self.path.resolve()))
 
     def _recorded(self) -> list[str]:
-        """The digests of what was last written here, if it was of this kind."""
+        """The digests of what was last written here."""
+        return self._read_record().get("digests", [])
+
+    def _read_record(self) -> dict[str, Any]:
+        """The record of what was last written here, if it was of this kind."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(self._record_path().read_bytes())
             if (record["version"], record["holding"]) == (RECORD_VERSION, self.holding):
-                return list(record["digests"])
-        return []
+                return record | {"digests": list(record["digests"])}
+        return {}
 
     def _record(self, data: bytes) -> None:
         """Record the digests of the new content and the old before the file is replaced, in case of a crash."""
@@ -149,7 +190,7 @@ class ResultFile:
             old = _digest(self._content())
             digests += [old] if not self._force or old in self._recorded() else []
         try:
-            record = {"version": RECORD_VERSION, "holding": self.holding, "digests": digests}
+            record = {"version": RECORD_VERSION, "holding": self.holding, "digests": digests, "live": self.is_live}
             write_file(self._record_path(), json.dumps(record))
         except LcmStreamError:  # A stale record would make our own file look changed.
             with suppress(OSError):
