@@ -13,11 +13,11 @@ command = typer.Typer(help="List or delete enrolled voices.", rich_markup_mode=N
 @command.command("list")
 def list_(voices: options.Voices) -> None:
     """Show each voice, its seconds of speech, its model and its number of takes."""
-    from lcm_stream.engine.voices.folder import list_voices
+    from lcm_stream.engine.voices.folder import list_voices, model_name
 
     for voice in list_voices(voices):
         takes = f"{len(voice.takes)} take{'s' * (len(voice.takes) > 1)}"
-        print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(voice.model)}\t{takes}")
+        print(f"{printable(voice.name)}\t{voice.seconds:.0f} s\t{printable(model_name(voice.model))}\t{takes}")
 
 
 @command.command()

@@ -15,6 +15,7 @@ from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.labels.rttm import token
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.loading import ModelChoice, for_voices, load_model
+from lcm_stream.models.shipped import PLP_FINGERPRINT
 
 VOICE_VERSION = 1
 LEAST_VOICE_SECONDS = 3.0
@@ -67,8 +68,16 @@ def space_of(voice: Voice, model: Model) -> int:
     for number, space in enumerate(model.voice_spaces):
         if voice.model == space.fingerprint and voice.takes.shape[1] > space.dimensions:
             return number
-    problem = f"the voice of {voice.name} in {voice.path.parent} belongs to the model {voice.model}"
-    raise LcmStreamError(f"{problem}, not {model.identity}: use that --model, or another folder", "wrong_model")
+    theirs, ours = model_name(voice.model), model_name(model.identity)
+    problem = f"the voice of {voice.name} in {voice.path.parent} belongs to the model {theirs}, not {ours}"
+    their_choice = "that model's file as --model" if theirs == voice.model else f"--model {theirs}"
+    raise LcmStreamError(f"{problem}: give {their_choice}, or enroll {voice.name} again with this one", "wrong_model")
+
+
+def model_name(fingerprint: str) -> str:
+    """Return what a user types for the model with this embedding. A model of their own has only its fingerprint."""
+    names = {load_model("default").identity: "default", "campplus": "neural", PLP_FINGERPRINT: "plp"}
+    return names.get(fingerprint, fingerprint)
 
 
 def store_voice(folder: Path, name: str, statistics: Floats, model: Model) -> Voice:
@@ -77,11 +86,14 @@ def store_voice(folder: Path, name: str, statistics: Floats, model: Model) -> Vo
     if (seconds := float(statistics[-1])) < LEAST_VOICE_SECONDS:
         problem = f"a voice needs {LEAST_VOICE_SECONDS:g} s of speech; there is {seconds:.1f} s"
         raise LcmStreamError(problem, "too_short")
-    known = load_voices(folder, model)[0] if folder.exists() else []
+    known = [voice for voice in list_voices(folder) if voice.name == name] if folder.exists() else []
+    if folder.exists() and not known:
+        load_voices(folder, model)  # A newcomer with another model would leave no model that can name everyone.
     # The hash parts names that differ only in case or punctuation.
     digest = hashlib.sha256(f"{name}\n{model.identity}".encode()).hexdigest()[:8]
     voice = Voice(name, model.identity, space.take(statistics)[None], folder / f"{token(name)[:40]}-{digest}{_SUFFIX}")
-    if earlier := next((other for other in known if (other.name, other.model) == (name, voice.model)), None):
+    if earlier := next((other for other in known if other.model == voice.model), None):
+        earlier = replace(earlier, takes=model.voice_spaces[space_of(earlier, model)].fitted(earlier.takes))
         if space.similarity(voice.takes, earlier.takes).max() < space.threshold - _ANOTHER_PERSON:
             undo = "if it is someone else, remove it with `lcm-stream voices delete --take`"
             warn(f"take {min(len(earlier.takes) + 1, _MOST_TAKES)} of {name} does not sound like the others; {undo}")
