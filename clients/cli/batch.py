@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -82,13 +83,17 @@ class _Batch:
         waiting = [task for task in tasks if self.force or not task.is_done()]
         if done := len(tasks) - len(waiting):
             print(f"{done} of {len(tasks)} are done already; --force does them again", file=sys.stderr)
-        waiting = list(filter(self._can_be_written, waiting))
+        # Turns that go into files would only bury the failures on a screen.
+        is_brief = sys.stdout.isatty() and bool(tasks[0].files) and not tasks[0].takes_standard_output
+        failures: list[str] = []
+        report_failure = failures.append if is_brief else complain
+        waiting = [task for task in waiting if self._can_be_written(task, report_failure)]
         inputs = [task.input_stamps() for task in waiting]
         to_print: dict[int, list[Turn] | None] = {}  # Saved as they finish, but printed in order.
         printed = 0
-        with progress_bars() as progress:
+        with _complaining_last(failures), progress_bars() as progress:
             for count, (index, outcome) in enumerate(self._label_all(waiting, jobs, scheduler), 1):
-                _report(waiting[index], outcome, inputs[index][0])
+                _report(waiting[index], outcome, inputs[index][0], report_failure)
                 if outcome.results:
                     waiting[index].mark_done(inputs[index])
                     done += 1
@@ -96,19 +101,19 @@ class _Batch:
                 to_print[index] = outcome.results.labels.turns if outcome.results and is_shown else None
                 while printed in to_print:
                     if (turns := to_print.pop(printed)) is not None:
-                        _print_turns(turns, heading=waiting[printed].job.path)
+                        (_print_summary if is_brief else _print_turns)(turns, waiting[printed].job.path)
                     printed += 1
                 progress("recordings", count / len(waiting))
         if done < len(tasks) and not self.should_stop():
             raise LcmStreamError(f"{len(tasks) - done} of {len(tasks)} recordings could not be labelled")
         return done == len(tasks)
 
-    def _can_be_written(self, task: Task) -> bool:
+    def _can_be_written(self, task: Task, report_failure: Callable[[str], None]) -> bool:
         try:
             for output in task.outputs(self.force, self.names):
                 output.file.check()
         except LcmStreamError as error:
-            complain(str(error))
+            report_failure(str(error))
             return False
         return True
 
@@ -166,15 +171,24 @@ def _failure_of_one(error: LcmStreamError) -> Outcome:
 def _absolute(job: Job) -> Job:
     """Return the job with absolute paths, since a cluster's workers start in other folders."""
     model, voices = job.method.model, job.method.voices
-    model = model if model in (None, "default", "neural") else str(Path(str(model)).resolve())
+    model = model if model in (None, "default", "neural", "plp") else str(Path(str(model)).resolve())
     return Job(job.path.resolve(), job.name, replace(job.method, model=model, voices=voices and voices.resolve()))
 
 
-def _report(task: Task, outcome: Outcome, before: Stamp) -> None:
+@contextmanager
+def _complaining_last(failures: list[str]) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        for failure in failures:
+            complain(failure)
+
+
+def _report(task: Task, outcome: Outcome, before: Stamp, report_failure: Callable[[str], None] = complain) -> None:
     for warning in outcome.warnings:
         complain(warning, "warning")
     if outcome.error:
-        complain(outcome.error)
+        report_failure(outcome.error)
     elif not task.is_piped and stamp_of(task.job.path) != before:
         complain(f"{task.job.path} changed while it was labelled; run this again once it is whole", "warning")
 
@@ -185,6 +199,12 @@ def _report_skipped(paths: list[Path]) -> None:
         listing = ", ".join(f"{count} {ending}" for ending, count in endings.most_common(6))
         files = "1 file that is" if len(paths) == 1 else f"{len(paths)} files that are"
         print(printable(f"skipped {files} not taken for audio: {listing}"), file=sys.stderr)
+
+
+def _print_summary(turns: list[Turn], path: Path) -> None:
+    speakers = len({turn.speaker for turn in turns})
+    counts = f"{speakers} speaker{'s' * (speakers != 1)}, {len(turns)} turn{'s' * (len(turns) != 1)}"
+    print(f"{printable(str(path))}: {counts}", flush=True)
 
 
 def _print_turns(turns: list[Turn], heading: Path | None = None) -> None:
