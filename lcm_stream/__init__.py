@@ -6,15 +6,14 @@ The names here and in `lcm_stream.clients` are the public ones; the modules behi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lcm_stream.errors import LcmStreamError, LcmStreamWarning
-from lcm_stream.events import End, Error, Event, Final, Gap, Provisional, Revised, Speaker, Status, Turn
-from lcm_stream.settings import Settings
-from lcm_stream.timeline import Timeline, to_annotation
-
 if TYPE_CHECKING:
     from lcm_stream.engine.offline.diarize import diarize
     from lcm_stream.engine.stream.diarizer import Diarizer
+    from lcm_stream.errors import LcmStreamError, LcmStreamWarning
+    from lcm_stream.events import End, Error, Event, Final, Gap, Provisional, Revised, Speaker, Status, Turn
     from lcm_stream.files.transcripts.streaming import Word, WordLabeller
+    from lcm_stream.settings import Settings
+    from lcm_stream.timeline import Timeline, to_annotation
 
 __all__ = [
     "Diarizer",
@@ -38,16 +37,24 @@ __all__ = [
     "to_annotation",
 ]
 
-_NEED_NUMPY = {
-    "Diarizer": "engine.stream.diarizer",
-    "diarize": "engine.offline.diarize",
-    "Word": "files.transcripts.streaming",
-    "WordLabeller": "files.transcripts.streaming",
+_MODULES = {
+    "engine.offline.diarize": ("diarize",),
+    "engine.stream.diarizer": ("Diarizer",),
+    "errors": ("LcmStreamError", "LcmStreamWarning"),
+    "events": ("End", "Error", "Event", "Final", "Gap", "Provisional", "Revised", "Speaker", "Status", "Turn"),
+    "files.transcripts.streaming": ("Word", "WordLabeller"),
+    "settings": ("Settings",),
+    "timeline": ("Timeline", "to_annotation"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    """Import a public name on first use, since the command line must set up NumPy's threads before NumPy loads."""
-    if name not in _NEED_NUMPY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_NEED_NUMPY[name]}"), name)
+    """Import a public name on first use, since the command line must first catch Ctrl-C and set NumPy's threads."""
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

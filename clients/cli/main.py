@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from lcm_stream.clients.cli.interruption import signals_as_ctrl_c
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.errors import LcmStreamError
 
@@ -22,6 +23,7 @@ GROUPS = {
     "Models": ("models", "tune", "distil", "train"),
 }
 COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+_INTERRUPTED = 130
 
 
 class _GroupedCommands(TyperGroup):
@@ -77,14 +79,21 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
-    sys.exit(_run(sys.argv[1:] or ["--help"]))
+    with signals_as_ctrl_c() as received:
+        try:
+            status = _run(sys.argv[1:] or ["--help"])
+        except Exception:
+            if not received:  # A library that is interrupted as it loads raises an error of its own.
+                raise
+            status = _INTERRUPTED
+    sys.exit(128 + received[0] if received and status == _INTERRUPTED else status)
 
 
 def _run(arguments: list[str]) -> int:
     try:
         return build_app(arguments[0])(arguments, prog_name="lcm-stream", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

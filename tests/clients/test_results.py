@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import soundfile
 
@@ -19,6 +20,7 @@ from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, REFERENCE_FILE, conversation, run, turns_of
 from tests.support.processes import COMMAND, cli, refused, start, wait_for
 from tests.support.pulse import VirtualMicrophone
+from tests.support.terminal import Terminal
 
 SHORT = 3 * RATE
 
@@ -146,6 +148,50 @@ def test_live_finishes_its_file_when_ctrl_c_also_ends_its_reader(talking, tmp_pa
         assert (live.wait(60), "error" in live.stderr.read().lower()) == (0, False)
     assert has_turns(out)
     assert read_labels(out).duration >= event["heard"]
+
+
+def test_live_keeps_the_file_of_an_earlier_meeting(talking, tmp_path):
+    cli("convert", REFERENCE_FILE, out := tmp_path / "m.json", env=talking)
+    earlier = out.read_text()
+    with start("live", "--final-latency", 1, "--out", out, env=talking, stdout=subprocess.DEVNULL) as live:
+        wait_for(lambda: (tmp_path / "m.1.json").exists())
+        live.send_signal(signal.SIGINT)
+        assert (live.wait(60), f"is kept as {tmp_path / 'm.1.json'}" in live.stderr.read()) == (0, True)
+    assert (tmp_path / "m.1.json").read_text() == earlier != out.read_text()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1])
+def test_any_signal_lets_any_command_tidy_up(how, clip, tmp_path):
+    with start("split", "-", REFERENCE_FILE, "--out", tmp_path / "out", stdin=subprocess.PIPE, text=False) as split:
+        split.stdin.write(clip.read_bytes()[:-1000])
+        split.stdin.flush()
+        wait_for(
+            lambda: len(list(tmp_path.glob("out/.*.partial"))) == 3 and psutil.Process(split.pid).status() == "sleeping"
+        )
+        split.send_signal(how)
+        assert (split.wait(60), split.stderr.read()) == (128 + how, b"")
+    assert list((tmp_path / "out").iterdir()) == []
+
+
+@pytest.mark.parametrize("module", ["lcm_stream.events", "typer", "numpy"])
+def test_ctrl_c_while_the_command_loads_is_quiet(module, clip, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(f"""
+import signal, sys
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            signal.raise_signal(signal.SIGINT)
+sys.meta_path.insert(0, Interrupter())
+""")
+    result = cli("diarize", clip, check=False, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert (result.returncode, result.stderr.strip()) == (130, "")
+
+
+def test_on_a_terminal_an_archive_gets_a_line_a_file_and_its_failures_last(clip, tmp_path):
+    (tmp_path / "bad.wav").write_text("Not audio")
+    terminal = Terminal("diarize", tmp_path, "--out", tmp_path / "out", "--jobs", 1)
+    assert terminal.row("1 of 2 recordings") > terminal.row("bad.wav") > terminal.row("talk.wav: 1 speaker, 1 turn")
+    assert (terminal.process.wait(60), "S1" in "".join(terminal.screen.display)) == (1, False)
 
 
 def test_live_checks_its_output_before_it_listens(tmp_path):
