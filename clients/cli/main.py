@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from lcm_stream.clients.cli.chosen_model import chosen_model
 from lcm_stream.clients.cli.interruption import signals_as_ctrl_c
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.errors import LcmStreamError
@@ -24,6 +25,8 @@ GROUPS = {
 }
 COMMANDS = tuple(name for names in GROUPS.values() for name in names)
 _INTERRUPTED = 130
+# A daemon's model is left to its configuration.
+_WITH_CHOSEN_MODEL = ("live", "web", "transcribe", "diarize", "replay", "attach", "enroll", "verify", "tune")
 
 
 class _GroupedCommands(TyperGroup):
@@ -91,7 +94,9 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> int:
     try:
-        return build_app(arguments[0])(arguments, prog_name="lcm-stream", standalone_mode=False) or 0
+        name = arguments[0]
+        defaults = {name: {"model": model}} if name in _WITH_CHOSEN_MODEL and (model := chosen_model()) else None
+        return build_app(name)(arguments, prog_name="lcm-stream", standalone_mode=False, default_map=defaults) or 0
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except BrokenPipeError:

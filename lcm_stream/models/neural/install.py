@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from importlib import invalidate_caches
+from importlib.metadata import requires
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,24 +47,32 @@ def install_neural(wheel: Path | None = None) -> Path:
     return folder
 
 
+def missing_libraries() -> list[str]:
+    """Return the requirements of the extra `neural`, unless they are installed."""
+    if find_spec("onnx") and find_spec("onnxruntime"):
+        return []
+    return [line.partition(";")[0] for line in requires("lcm-stream") or [] if line.endswith('extra == "neural"')]
+
+
+def install_libraries(requirements: list[str]) -> None:
+    if reason := _pip("install", *requirements):
+        raise LcmStreamError(f"pip cannot install {' and '.join(requirements)} ({reason}); install the extra neural")
+    invalidate_caches()
+
+
 def download_wheel(folder: Path) -> Path:
     if find_spec("pip") is None:
         raise LcmStreamError(f"pip is needed to fetch {WHEEL}; install pip, or give that wheel with --wheel")
-    options = (
-        "--quiet",
-        "--disable-pip-version-check",
-        "--no-deps",
-        "--only-binary",
-        ":all:",
-        *_WHEEL_TAGS,
-        "--dest",
-        str(folder),
-    )
-    result = subprocess.run([sys.executable, "-m", "pip", "download", *options, WHEEL], capture_output=True, text=True)
-    if result.returncode:
-        reason = _reason_in(result.stderr)
+    if reason := _pip("download", "--no-deps", "--only-binary", ":all:", *_WHEEL_TAGS, "--dest", str(folder), WHEEL):
         raise LcmStreamError(f"cannot fetch {WHEEL} from your package index ({reason}); --wheel takes a copy of it")
     return next(folder.glob("*.whl"))
+
+
+def _pip(*arguments: str) -> str | None:
+    """Run pip, and return why it failed, if it did."""
+    command = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True)
+    return _reason_in(result.stderr) if result.returncode else None
 
 
 def _reason_in(complaints: str) -> str:
