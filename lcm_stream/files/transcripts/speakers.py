@@ -30,9 +30,11 @@ def speakers_of(words: Sequence[Cue], turns: Sequence[Turn]) -> list[str | None]
     if not (len(speech.starts) and words):
         return [None] * len(words)
     support = _support([(word.start, word.end) for word in words], speech)
-    owners = _best_path(support, _change_costs(words))
-    owners = _with_answers(owners, support.argmax(axis=1).tolist(), words)
-    return [speech.people[owner] if own.any() else None for owner, own in zip(owners, support, strict=True)]
+    costs = _change_costs(words)
+    owners = _with_answers(_best_path(support, costs), support.argmax(axis=1).tolist(), words)
+    sentences = np.cumsum(np.equal([0, *costs], 0))  # A sentence that reaches a turn has a speaker throughout.
+    is_near = np.isin(sentences, sentences[support.any(axis=1)])
+    return [speech.people[owner] if near else None for owner, near in zip(owners, is_near, strict=True)]
 
 
 def speakers_during(spans: Sequence[Span], turns: Sequence[Turn]) -> list[str | None]:
