@@ -1,6 +1,7 @@
 """lcm-stream attach"""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from lcm_stream.clients.cli import options
 from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_options
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.errors import warn
+from lcm_stream.files.transcripts.transcript import Layout
 from lcm_stream.timeline import label_of
 
 
@@ -20,8 +22,11 @@ def command(
     engine: EngineOptions,
     out: Annotated[
         Path | None,
-        typer.Option("--out", "-o", metavar="FILE", help="A .json, .srt, .vtt, .txt or .md; printed if not given."),
+        typer.Option("--out", "-o", metavar="FILE", help="A .json, .srt, .vtt, .txt, .md or .docx; else printed."),
     ] = None,
+    timestamps: options.Timestamps = False,
+    title: options.Title = None,
+    date: options.Date = None,
     tier: options.Tier = "final",
     track: options.Track = None,
     encoding: options.Encoding = None,
@@ -53,10 +58,8 @@ def command(
     attached = attach_speakers(cues, turns)
     if unlabelled := sum(cue.speaker is None for cue in attached.cues):
         warn(f"{unlabelled} of {len(attached.cues)} cues have no speaker: nobody speaks near their times")
-    text = render(attached)
-    if out:
-        ResultFile(out, "transcript", force, names).write(text)
-    elif sys.stdout.isatty():
+    text = render(replace(attached, layout=Layout(title, date, timestamps)))
+    if not out and isinstance(text, str) and sys.stdout.isatty():
         print("\n".join(map(printable, text.split("\n"))), end="")
     else:
-        sys.stdout.buffer.write(text.encode(errors="replace"))
+        ResultFile(out or STANDARD_OUTPUT, "transcript", force, names).write(text)

@@ -54,6 +54,12 @@ System = Annotated[
 Language = Annotated[str | None, typer.Option(metavar="CODE", help="For Whisper, such as de; detected if not given.")]
 Prompt = Annotated[str | None, typer.Option(metavar="TEXT", help="Names and terms, as Whisper should spell them.")]
 Device = Annotated[str | None, typer.Option(metavar="NAME", help="Where Whisper runs: cpu, cuda, cuda:N or auto.")]
+Timestamps = Annotated[bool, typer.Option("--timestamps", help="Begin each paragraph with its time.")]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help="A title above the transcript.")]
+Date = Annotated[str | None, typer.Option(metavar="TEXT", help="A date above the transcript, as it is to be written.")]
+MeetingsFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where meetings are kept; in your data folder if not given.")
+]
 Threads = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="The threads that Whisper uses.")]
 
 Ingest = Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the daemon takes audio and requests.")]

@@ -19,12 +19,22 @@ class Cue:
     channel: int | None = None  # Counted from 1, if it was recognised in a channel that has its own people.
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What text, Markdown and DOCX show besides the words. JSON takes the title and the date too."""
+
+    title: str | None = None
+    date: str | None = None
+    timestamps: bool = False
+
+
 @dataclass
 class Transcript:
     cues: list[Cue]
     extra: dict[str, Any] = field(default_factory=dict)
     # Lists in the JSON, beside the segments, that say the same again. Their entries get speakers too.
     other_lists: dict[str, list[Cue]] = field(default_factory=dict)
+    layout: Layout = field(default_factory=Layout)
 
 
 def recognised(cues: list[Cue]) -> Transcript:

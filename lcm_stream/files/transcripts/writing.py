@@ -1,4 +1,4 @@
-"""A transcript with its speakers, as paragraphs, subtitles or JSON."""
+"""A transcript with its speakers, as paragraphs, a document, subtitles or JSON."""
 
 import html
 import io
@@ -9,12 +9,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.errors import LcmStreamError
-from lcm_stream.files.labels.writers import one_line, srt_file, srt_text, vtt_file, vtt_text
+from lcm_stream.errors import LcmStreamError, require_extra
+from lcm_stream.files.labels.writers import one_line, srt_file, srt_text, timestamp, vtt_file, vtt_text
+from lcm_stream.files.transcripts.document import docx_file
 from lcm_stream.files.transcripts.punctuation import ends_sentence, joined
 from lcm_stream.files.transcripts.transcript import Cue, Transcript
 
-Writer = Callable[[Transcript], str]
+Writer = Callable[[Transcript], str | bytes]
 
 _NOBODY = "Unknown speaker"
 _LONG_PARAGRAPH = 800  # Characters, after which the next end of a sentence ends the paragraph.
@@ -56,21 +57,39 @@ def _in_reading_order(cues: list[Cue]) -> list[Cue]:
 
 def _paragraph(cues: list[Cue]) -> Cue:
     text = joined(line for cue in cues for line in _lines(cue))
-    return Cue(cues[0].start, cues[-1].end, text, speaker=cues[0].speaker)
+    words = [word for cue in cues for word in cue.words]
+    return Cue(cues[0].start, max(cue.end for cue in cues), text, words, cues[0].speaker)
+
+
+def _shown(transcript: Transcript) -> Iterator[tuple[str, str, str]]:
+    """Yield each paragraph's time, if that is wanted, its speaker and its words."""
+    for each in paragraphs(transcript.cues):
+        time = f"[{timestamp(each.start)[:-4]}] " if transcript.layout.timestamps else ""
+        yield time, one_line(each.speaker or _NOBODY), each.text
+
+
+def _heading(transcript: Transcript) -> tuple[str, str]:
+    return one_line(transcript.layout.title or ""), one_line(transcript.layout.date or "")
 
 
 def format_text(transcript: Transcript) -> str:
-    return "\n".join(f"{one_line(each.speaker or _NOBODY)}: {each.text}\n" for each in paragraphs(transcript.cues))
+    heading = "".join(f"{line}\n" for line in _heading(transcript) if line)
+    return "\n".join(filter(None, [heading, *(f"{time}{who}: {text}\n" for time, who, text in _shown(transcript))]))
 
 
 def format_markdown(transcript: Transcript) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<~$]|&(?=#?\w+;)", r"\\\g<0>", text)
 
-    return "\n".join(
-        f"**{escaped(one_line(each.speaker or _NOBODY))}:** {escaped(each.text)}\n"
-        for each in paragraphs(transcript.cues)
-    )
+    title, date = map(escaped, _heading(transcript))
+    title = re.sub(r"#(?=#*$)", r"\\#", title)  # A heading drops those at its end.
+    date = re.sub(r"^(\d+(?=[.)](?: |$))|(?=[#>+-]))", r"\1\\", date)  # Such as "1. Mai", which would open a list.
+    lines = [f"{time}**{escaped(who)}:** {escaped(text)}\n" for time, who, text in _shown(transcript)]
+    return "\n".join(filter(None, [title and f"# {title}\n", date and f"{date}\n", *lines]))
+
+
+def format_docx(transcript: Transcript) -> bytes:
+    return docx_file(*_heading(transcript), _shown(transcript))
 
 
 def format_srt(transcript: Transcript) -> str:
@@ -109,18 +128,19 @@ def _lines(cue: Cue) -> list[str]:
 
 def format_json(transcript: Transcript) -> str:
     """Whisper's layout, with a `speaker` on each segment and word, and whatever else the source held."""
-    content = {**transcript.extra, "segments": [_cue_map(cue, "text") for cue in transcript.cues]}
+    heading = {key: text for key, text in zip(("title", "date"), _heading(transcript), strict=True) if text}
+    content = {**transcript.extra, **heading, "segments": list(map(cue_map, transcript.cues))}
     for key, entries in transcript.other_lists.items():
         content[key] = [{**entry.extra, "speaker": entry.speaker} for entry in entries]
     json.dump(content, text := io.StringIO(), ensure_ascii=False, indent=1)  # `dumps` takes ten times the memory.
     return _SURROGATES.sub("\ufffd", text.getvalue()) + "\n"
 
 
-def _cue_map(cue: Cue, text_key: str) -> dict[str, Any]:
+def cue_map(cue: Cue, text_key: str = "text") -> dict[str, Any]:
     values = {**cue.extra, "start": cue.start, "end": cue.end, text_key: cue.text, "speaker": cue.speaker}
     if cue.channel:
         values["channel"] = cue.channel
-    return {**values, "words": [_cue_map(word, "word") for word in cue.words]} if cue.words else values
+    return {**values, "words": [cue_map(word, "word") for word in cue.words]} if cue.words else values
 
 
 WRITERS: dict[str, Writer] = {
@@ -129,17 +149,20 @@ WRITERS: dict[str, Writer] = {
     ".vtt": format_vtt,
     ".txt": format_text,
     ".md": format_markdown,
+    ".docx": format_docx,
 }
 
 
 def writer_named(name: str) -> Writer:
     if f".{name}" not in WRITERS:
         raise LcmStreamError(f"a transcript's format must be one of {', '.join(key[1:] for key in WRITERS)}")
+    if name == "docx":  # Now, and not after the work.
+        require_extra("docx", "docx")
     return WRITERS[f".{name}"]
 
 
 def writer_for(path: Path) -> Writer:
-    """The function that gives a transcript's text, in the format that the path's ending names."""
+    """The function that gives a transcript's file, in the format that the path's ending names."""
     if path.suffix.lower() not in WRITERS:
         raise LcmStreamError(f"{path} must end in one of {', '.join(WRITERS)}")
-    return WRITERS[path.suffix.lower()]
+    return writer_named(path.suffix.lower()[1:])
