@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.clients.meetings.recorder import MeetingRecorder
 from lcm_stream.clients.terminal.views import View
 from lcm_stream.clients.terminal.words import HeardWords
 from lcm_stream.clients.words.live import LiveTranscriber
@@ -30,9 +31,11 @@ class Listener:
         running: RunningResults,
         recorder: Recorder | None,
         transcriber: LiveTranscriber | None,
+        meeting: MeetingRecorder | None = None,
     ) -> None:
         self._diarizer, self._voices, self._running = diarizer, voices, running
-        self._recorder, self._transcriber = recorder, transcriber
+        self._transcriber, self._meeting = transcriber, meeting
+        self._recorders = [each for each in (recorder, meeting.audio if meeting else None) if each]
         self._unshown: list[Event] = []
         self._seq = 0
 
@@ -55,6 +58,8 @@ class Listener:
             self._show(view)
             time.sleep(_STEP_SECONDS)
         self._show(view)
+        if self._meeting and self._transcriber:
+            self._meeting.finish_words()
 
     def name_speaker(self, _stream: str, speaker: str, name: str, save: bool) -> None:
         if save:
@@ -68,20 +73,22 @@ class Listener:
         if isinstance(item, Trouble):
             self._add([Error(stream=STREAM, seq=self._seq, heard=self._diarizer.heard, **vars(item))])
         elif isinstance(item, Lost):
-            if self._recorder:
-                self._recorder.skip(item.frames)
+            for recorder in self._recorders:
+                recorder.skip(item.frames)
             if self._transcriber:
                 self._transcriber.push(np.zeros((item.frames, microphone.channels), np.float32), rate)
             self._add(self._diarizer.skip(item.frames / rate, item.reason))
         else:
-            if self._recorder:
-                self._recorder.write(item)
+            for recorder in self._recorders:
+                recorder.write(item)
             if self._transcriber:
                 self._transcriber.push(item, rate)
             self._add(self._diarizer.push(item))
 
     def _add(self, events: list[Event]) -> None:
         self._running.add(events)
+        if self._meeting:
+            self._meeting.add_events(events)
         if self._transcriber:
             self._transcriber.add_events(events)
         self._seq = events[-1].seq if events else self._seq

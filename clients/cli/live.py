@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import ExitStack, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.clients.words.choice import FOR_LIVE, WhisperChoice
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.files.transcripts.transcript import Layout
 
 _MOST_THREADS = 4
 
@@ -21,6 +23,10 @@ _MOST_THREADS = 4
 @with_engine_options()
 def command(
     engine: EngineOptions,
+    meeting: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Keep the audio, labels and words as a meeting of this name.")
+    ] = None,
+    meetings: options.MeetingsFolder = None,
     mic: options.Mic = "default",
     system: options.System = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
@@ -36,8 +42,11 @@ def command(
     ] = None,
     transcript: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Keep the words in this .txt, .md, .srt, .vtt or .json; else in a new .txt."),
+        typer.Option(metavar="FILE", help="Keep the words in this .txt, .md, .docx, .srt, .vtt or .json."),
     ] = None,
+    timestamps: options.Timestamps = False,
+    title: options.Title = None,
+    date: options.Date = None,
     language: options.Language = None,
     prompt: options.Prompt = None,
     device: options.Device = None,
@@ -47,6 +56,9 @@ def command(
     """Show who is speaking into the microphone, or in a video call, until Ctrl-C."""
     from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.cli.listening import STREAM, Listener
+    from lcm_stream.clients.meetings.collection import Meetings, now
+    from lcm_stream.clients.meetings.meeting import Details, check_title
+    from lcm_stream.clients.meetings.recorder import MeetingRecorder
     from lcm_stream.clients.terminal.guard import guarded_output
     from lcm_stream.clients.terminal.showing import open_view
     from lcm_stream.clients.words.live import LiveTranscriber
@@ -63,6 +75,13 @@ def command(
     whisper = whisper or (FOR_LIVE if transcript else None)
     if not whisper and (language or prompt or device or threads):
         raise LcmStreamError("--language, --prompt, --device and --threads need --whisper or --transcript")
+    if meetings and meeting is None:
+        raise LcmStreamError("--meetings needs --meeting NAME")
+    meeting = None if meeting is None else check_title(meeting)
+    if whisper and not (transcript or meeting):
+        transcript = Path(time.strftime("transcript-%Y-%m-%d-%H%M%S.txt"))
+    if (layout := Layout(title, date, timestamps)) != Layout() and not transcript:
+        raise LcmStreamError("--timestamps, --title and --date need --transcript")
     if out and transcript and out.resolve() == transcript.resolve():
         raise LcmStreamError(f"--out and --transcript cannot both be {out}")
     if record:
@@ -76,9 +95,9 @@ def command(
     threads = threads or min(max(usable_cores() - 1, 1), _MOST_THREADS)  # One core is left to the labels.
     recogniser = WhisperChoice(whisper, language, prompt, device, threads).load(is_live=True) if whisper else None
     transcriber = LiveTranscriber(recogniser) if recogniser else None
-    if transcriber:
-        transcript = transcript or Path(time.strftime("transcript-%Y-%m-%d-%H%M%S.txt"))
-        outputs.append(transcript_at(transcript, transcriber.transcript, force, names))
+    if transcriber and transcript:
+        words = transcriber.transcript
+        outputs.append(transcript_at(transcript, lambda labels: replace(words(labels), layout=layout), force, names))
 
     with (
         interruption() as interrupted,
@@ -90,20 +109,28 @@ def command(
                 rate = microphone.sample_rate
                 diarizer = Diarizer(rate, settings, model=engine.model, voices=engine.voices, stream=STREAM)
                 recorder = stack.enter_context(Recorder(record, rate, microphone.channels, force)) if record else None
+                kept = None
+                if meeting:
+                    made = Meetings(meetings).create(Details(meeting, now()))
+                    kept = stack.enter_context(MeetingRecorder(made, rate, microphone.channels))
+                    print(f"The meeting is kept in {printable(str(made.folder))}", file=sys.stderr)
                 if transcriber:
+                    transcriber.on_cues = kept.add_cues if kept else None
                     stack.enter_context(transcriber)
+                if transcript:
                     print(f"The words are kept in {printable(str(transcript))}", file=sys.stderr)
                 if is_printed:
                     stack.enter_context(redirect_stdout(sys.stderr))
-                listener = Listener(diarizer, engine.voices, running, recorder, transcriber)
-                title = f"Listening to {microphone.name}"
-                view = stack.enter_context(open_view(title, listener.name_speaker, as_json))
+                listener = Listener(diarizer, engine.voices, running, recorder, transcriber, kept)
+                view = stack.enter_context(open_view(f"Listening to {microphone.name}", listener.name_speaker, as_json))
                 listener.listen(microphone, view, lambda: interrupted.is_set() or output.failure is not None)
             listener.finish(view)
         autosave.finish(running.results())
     microphone.raise_if_failed()
     if recorder:
         recorder.raise_if_incomplete()
+    if kept:
+        kept.audio.raise_if_incomplete()
     if transcriber:
         transcriber.raise_if_incomplete()
     output.raise_unless_closed()

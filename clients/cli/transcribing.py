@@ -1,20 +1,20 @@
 """The work of `transcribe`: each recording in turn, saved as it goes."""
 
+import math
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-
-import typer
 
 from lcm_stream.clients.archive.destinations import Destination
 from lcm_stream.clients.archive.jobs import Method
 from lcm_stream.clients.archive.plan import Task, make_plan
-from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.clients.cli.progress import progress_bars
+from lcm_stream.clients.meetings.meeting import Meeting, is_meeting
+from lcm_stream.clients.meetings.processing import recognise
+from lcm_stream.clients.meetings.storage import locked
 from lcm_stream.clients.terminal.text import printable
 from lcm_stream.clients.words.choice import WhisperChoice
 from lcm_stream.clients.words.recording import labelled, recognise_recording
@@ -28,29 +28,32 @@ from lcm_stream.files.labels.writers import Format
 from lcm_stream.files.results.outputs import write_each
 from lcm_stream.files.results.result_file import STANDARD_OUTPUT, ResultFile
 from lcm_stream.files.transcripts.attach import attach_speakers
-from lcm_stream.files.transcripts.transcript import Cue, Transcript, recognised
+from lcm_stream.files.transcripts.transcript import Cue, Layout, Transcript, recognised
 from lcm_stream.files.transcripts.writing import WRITERS, Writer, writer_for, writer_named
 
-_INTERRUPTED = 130
 _SAVE_SECONDS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transcription(Method):
     whisper: WhisperChoice
+    layout: Layout
 
 
 def transcribe_recordings(
     sources: list[Path], method: Transcription, out: list[Path], formats: str, force: bool
 ) -> None:
-    is_single = len(sources) == 1 and not sources[0].is_dir()
-    tasks = make_plan(sources, method, _destinations(out, formats, is_single)).tasks
-    with interruption() as interrupted:
-        transcriber = _Transcriber(method, force, interrupted.is_set)
-        if is_single:
-            transcriber.transcribe(tasks[0], "transcribing")
-        else:
-            transcriber.transcribe_each(tasks)
+    is_a_meeting = len(sources) == 1 and is_meeting(sources[0])
+    is_single = is_a_meeting or (len(sources) == 1 and not sources[0].is_dir())
+    destinations = _destinations(out, formats, is_single)
+    transcriber = _Transcriber(method, force)
+    if is_a_meeting:
+        files = [(to.file_for(Path(sources[0].resolve().name)), to) for to in destinations]
+        transcriber.transcribe_meeting(Meeting(sources[0]), files)
+    elif is_single:
+        transcriber.transcribe(make_plan(sources, method, destinations).tasks[0], "transcribing")
+    else:
+        transcriber.transcribe_each(make_plan(sources, method, destinations).tasks)
 
 
 def _destinations(out: list[Path], formats: str, is_single: bool) -> list[Destination]:
@@ -67,6 +70,8 @@ def _destinations(out: list[Path], formats: str, is_single: bool) -> list[Destin
         if path == STANDARD_OUTPUT:
             if len(names) > 1 or not is_single:
                 raise LcmStreamError("only one transcript in one format can be printed; give a folder as --out")
+            if names == ["docx"] and sys.stdout.isatty():
+                raise LcmStreamError("a terminal cannot show a document; give a file as --out")
             destinations.append(to(path, f".{names[0]}", is_file=True))
         elif path.is_dir() or not path.suffix or not (is_single or path.suffix.lower() in WRITERS):
             destinations += [to(path, f".{name}", is_file=False) for name in names]
@@ -79,8 +84,8 @@ def _destinations(out: list[Path], formats: str, is_single: bool) -> list[Destin
 
 
 class _Transcriber:
-    def __init__(self, method: Transcription, force: bool, should_stop: Callable[[], bool]) -> None:
-        self._method, self._force, self._should_stop = method, force, should_stop
+    def __init__(self, method: Transcription, force: bool) -> None:
+        self._method, self._force = method, force
         self._system = OfflineSystem(method.settings, method.model, method.voices)
         self._names = [voice.name for voice in list_voices(method.voices)] if method.voices else []
 
@@ -106,49 +111,49 @@ class _Transcriber:
         if failures:
             raise LcmStreamError(f"{len(failures)} of {len(tasks)} recordings could not be transcribed")
 
+    def transcribe_meeting(self, meeting: Meeting, files: list[tuple[Path, Destination]]) -> None:
+        """Write a meeting's transcript with its own labels and corrections, and keep the words in it."""
+        writers = self._writers(files)
+        if not meeting.has_all_words:
+            with locked(meeting.folder), progress_bars() as progress:
+                recognise(meeting, self._whisper, lambda share: progress("transcribing", share or 0))
+        self._write(writers, meeting.transcript(), rescue=True)
+
     def transcribe(self, task: Task, stage: str) -> None:
-        method, path = self._method, task.job.path
-        writers = {
-            ResultFile(file, "transcript", self._force, self._names): WRITERS[to.suffix] for file, to in task.files
-        }
-        for file in writers:
-            file.check()
+        method, path, writers = self._method, task.job.path, self._writers(task.files)
         parts = {file.unfinished(): render for file, render in writers.items() if not file.is_stream}
         cues: list[Cue] = []
         turns: list[Turn] = []
         try:
-            with open_audio(
-                path, method.channel, method.raw, track=method.track, should_stop=self._should_stop
-            ) as source:
+            with open_audio(path, method.channel, method.raw, track=method.track) as source:
                 whisper = self._whisper
                 with progress_bars() as progress, labelled(source, self._system) as (turns, blocks):
-                    self._stop_if_asked()
-                    end, saved_at = max((turn.end for turn in turns), default=0), -_SAVE_SECONDS + time.monotonic()
+                    end, saved_at = max((turn.end for turn in turns), default=0), -math.inf
                     for cue in recognise_recording(blocks, turns, whisper):
                         cues.append(cue)
                         progress(stage, min(cue.end / end, 1))
                         if time.monotonic() - saved_at >= _SAVE_SECONDS:  # So that even a kill leaves the words.
-                            _write(parts, cues, turns)
+                            self._write(parts, attach_speakers(recognised(cues), turns))
                             saved_at = time.monotonic()
-                        self._stop_if_asked()
                     progress(stage, 1)
         except BaseException:
             if cues:
-                _write(parts or writers, cues, turns, rescue=True)
+                self._write(parts or writers, attach_speakers(recognised(cues), turns), rescue=True)
                 where = f"in {next(iter(parts)).path}" if parts else "printed"
                 warn(f"{path} is not finished; the words so far are {where}")
             raise
         if turns and not cues:
             warn(f"no words were heard in {path}")
-        _write(writers, cues, turns, rescue=True)
+        self._write(writers, attach_speakers(recognised(cues), turns), rescue=True)
         for part in parts:
             part.remove()
 
-    def _stop_if_asked(self) -> None:
-        if self._should_stop():
-            raise typer.Exit(_INTERRUPTED)
+    def _writers(self, files: list[tuple[Path, Destination]]) -> dict[ResultFile, Writer]:
+        writers = {ResultFile(path, "transcript", self._force, self._names): WRITERS[to.suffix] for path, to in files}
+        for file in writers:
+            file.check()
+        return writers
 
-
-def _write(writers: dict[ResultFile, Writer], cues: list[Cue], turns: list[Turn], rescue: bool = False) -> None:
-    transcript: Transcript = attach_speakers(recognised(cues), turns)
-    write_each(((file, render(transcript)) for file, render in writers.items()), rescue)
+    def _write(self, writers: dict[ResultFile, Writer], transcript: Transcript, rescue: bool = False) -> None:
+        laid_out = replace(transcript, layout=self._method.layout)
+        write_each(((file, render(laid_out)) for file, render in writers.items()), rescue)

@@ -61,11 +61,11 @@ class LiveTranscriber:
     """Give it the audio that a Diarizer gets, and the events that come of it.
 
     Channels that have their own people are recognised apart, so that words spoken at the same time are all kept.
-    `on_cues` is called in the thread, with what has just been recognised.
     """
 
-    def __init__(self, whisper: Whisper, on_cues: Callable[[list[Cue]], None] = lambda _: None) -> None:
-        self._whisper, self._on_cues = whisper, on_cues
+    def __init__(self, whisper: Whisper) -> None:
+        self.on_cues: Callable[[list[Cue]], None] | None = None  # Gets what has just been recognised, in the thread.
+        self._whisper = whisper
         self._recognisers: dict[int | None, Whisper] = {}
         self._blocks: BlockCutter | None = None
         self._mixer, self._router = Mixer(), Router("separate")
@@ -157,7 +157,8 @@ class LiveTranscriber:
             try:
                 cues = list(whisper.recognise(with_their_pauses(window), window[0].start, channel))
                 self._sides[channel or 0].cues += cues
-                self._on_cues(cues)
+                if self.on_cues:
+                    self.on_cues(cues)
             except LcmStreamError as error:  # The labels and later words go on.
                 with self._changed:
                     self._drop(window, str(error))

@@ -9,9 +9,10 @@ import pytest
 import scipy.signal
 import soundfile
 
+from lcm_stream.clients.meetings.collection import Meetings
 from lcm_stream.files.audio.reading import read_mono
 from tests.support.audio import RATE, conversation
-from tests.support.processes import start, wait_for
+from tests.support.processes import cli, refused, start, wait_for
 from tests.support.terminal import Terminal
 from tests.support.words import WHISPER, share_with_the_right_speaker, words_in
 
@@ -31,6 +32,26 @@ def test_the_recording_plays_after_a_kill(microphone, listen, tmp_path):
     assert scipy.signal.correlate(read_mono(kept), said).max() > 0.5 * np.dot(said, said)
 
 
+def test_a_meeting_that_is_killed_has_its_names_and_gets_its_words_later(microphone, tmp_path):
+    soundfile.write(tmp_path / "clip.wav", conversation()[: 4 * RATE], RATE)
+    terminal = Terminal("live", "--meeting", "The garden", "--meetings", tmp_path, environment=microphone.environment)
+    try:
+        terminal.row("Speaking now")
+        microphone.play(tmp_path / "clip.wav")
+        terminal.row("S1")
+        terminal.type("S1 Ann\r")
+        terminal.row("S1 is Ann")
+        (folder,) = tmp_path.glob("*-The-garden")
+        wait_for(lambda: "Ann" in (folder / "events.jsonl").read_text())
+        assert "another command" in refused("transcribe", folder, *WHISPER)
+    finally:
+        terminal.process.kill()
+        terminal.process.wait()
+    assert cli("transcribe", folder, *WHISPER).stdout.startswith("Ann: Good morning")
+    cli("convert", folder, tmp_path / "garden.md")
+    assert (tmp_path / "garden.md").read_text().startswith("**Ann:** Good morning")
+
+
 def test_labels_on_standard_output_leave_the_view_to_standard_error(microphone, tmp_path):
     soundfile.write(tmp_path / "clip.wav", conversation()[: 4 * RATE], RATE)
     with start("live", "-o", "-", env=microphone.environment, cwd=tmp_path) as live:
@@ -45,7 +66,7 @@ def test_labels_on_standard_output_leave_the_view_to_standard_error(microphone, 
 
 
 def test_live_words_go_to_their_speakers_and_reach_the_disk_meanwhile(microphone, listen, talk_file, tmp_path):
-    live = listen(*WHISPER, "--transcript", kept := tmp_path / "words.json")
+    live = listen(*WHISPER, "--transcript", kept := tmp_path / "words.json", "--meeting", "a", "--meetings", tmp_path)
     microphone.play(talk_file)
     wait_for(lambda: kept.exists() and "garden" in kept.read_text(), 120)
     live.send_signal(signal.SIGINT)
@@ -54,6 +75,9 @@ def test_live_words_go_to_their_speakers_and_reach_the_disk_meanwhile(microphone
     shown = [(word["text"], word.get("speaker")) for line in lines for word in line.get("words", [])]
     saved = words_in(json.loads(kept.read_text()))
     assert [text for text, _ in shown] == [text for text, _ in saved]
+    ((meeting, _),) = Meetings(tmp_path).newest_first()
+    assert meeting.has_all_words
+    assert [(word.text, word.speaker) for word in meeting.corrected().words] == saved
     assert 100 < len(saved) < 120
     assert share_with_the_right_speaker(saved) >= 0.95
     assert share_with_the_right_speaker(shown) >= 0.95

@@ -76,8 +76,8 @@ def test_a_folder_is_transcribed_past_a_bad_file_and_not_twice(tmp_path):
 @pytest.mark.parametrize(
     ("ending", "status"),
     [
-        ("os.kill(os.getpid(), 1)", 130),
-        ("os.kill(os.getpid(), 15)", 130),
+        ("os.kill(os.getpid(), 1)", 129),
+        ("os.kill(os.getpid(), 15)", 143),
         ("os.kill(os.getpid(), 9)", -9),
         ("1 / 0", 1),
     ],

@@ -1,16 +1,21 @@
 """Transcripts are written so that each format's usual parser gives back the words that went in."""
 
 import html
+import io
 import re
+from dataclasses import replace
 
+import docx
 import pytest
 import srt
 import webvtt
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from lcm_stream.files.transcripts.transcript import Cue, Transcript
+from lcm_stream import Turn
+from lcm_stream.files.labels.readers import read_labels
+from lcm_stream.files.transcripts.transcript import Cue, Layout, Transcript
 from lcm_stream.files.transcripts.writing import WRITERS, format_markdown, format_srt, format_text, format_vtt
 from tests.support.audio import REFERENCE_FILE
 from tests.support.processes import cli, refused
@@ -20,6 +25,43 @@ marked_text = st.text("ab <>&;#*_`[]()\\~$!{}-", min_size=1).map(str.strip).filt
 
 def said(*lines):
     return Transcript([Cue(index, index + 1, text, speaker=who) for index, (who, text) in enumerate(lines)])
+
+
+def in_document(content):
+    return [paragraph.text for paragraph in docx.Document(io.BytesIO(content)).paragraphs]
+
+
+def test_a_title_a_date_and_times():
+    cues = [Cue(5.9, 7, "Hello.", speaker="Ann"), Cue(3725, 3726, "سلام \ufffe<w:p>", speaker="Bo")]
+    talk = Transcript(cues, layout=Layout("Budget", "3 May", timestamps=True))
+    assert format_text(talk).startswith("Budget\n3 May\n\n[00:00:05] Ann: Hello.\n\n[01:02:05] Bo: ")
+    assert format_markdown(talk).startswith("# Budget\n\n3 May\n\n[00:00:05] **Ann:** Hello.\n")
+    content = WRITERS[".docx"](talk)
+    assert in_document(content) == ["Budget", "3 May", "[00:00:05] Ann: Hello.", "[01:02:05] Bo: سلام \ufffd<w:p>"]
+    assert [bool(each.runs[-1].font.rtl) for each in docx.Document(io.BytesIO(content)).paragraphs[2:]] == [False, True]
+
+
+@settings(max_examples=300)
+@given(marked_text, st.text("1.) #->+a*", min_size=1, max_size=5).map(str.strip).filter(bool))
+def test_markdown_shows_the_title_and_the_date_as_they_are(title, date):
+    page = MarkdownIt().render(format_markdown(Transcript([], layout=Layout(title, date))))
+    shown = re.fullmatch("<h1>([^<]*)</h1>\n<p>([^<]*)</p>\n", page)
+    assert [html.unescape(part) for part in shown.groups()] == [" ".join(text.split()) for text in (title, date)]
+
+
+def test_convert_takes_a_transcript_to_a_document_or_to_labels(tmp_path):
+    (source := tmp_path / "talk.json").write_text(
+        WRITERS[".json"](said(("Ann", "One."), ("Ann", "Two."), ("Bo", "No.")))
+    )
+    cli("convert", source, tmp_path / "talk.docx", "--title", "Plans", "--timestamps")
+    assert in_document((tmp_path / "talk.docx").read_bytes()) == [
+        "Plans",
+        "[00:00:00] Ann: One. Two.",
+        "[00:00:02] Bo: No.",
+    ]
+    cli("convert", source, tmp_path / "talk.rttm")
+    assert read_labels(tmp_path / "talk.rttm").turns == [Turn(0, 2, "Ann"), Turn(2, 3, "Bo")]
+    assert "has no words" in refused("convert", tmp_path / "talk.rttm", tmp_path / "talk.md")
 
 
 def test_a_paragraph_for_each_speakers_stretch():
@@ -63,7 +105,9 @@ def test_words_cannot_style_srt_or_add_a_cue():
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_escape_codes_reach_no_output(suffix):
-    assert "\x1b" not in WRITERS[suffix](said(("\x1b[31mAnn", "\x1b]0;hello\x07")))
+    talk = replace(said(("\x1b[31mAnn", "\x1b]0;hello\x07")), layout=Layout("\x1b[2J", "\x1b[2J"))
+    written = WRITERS[suffix](talk)
+    assert "\x1b" not in (written if isinstance(written, str) else "".join(in_document(written)))
 
 
 def test_every_subtitle_has_words_and_a_length():
