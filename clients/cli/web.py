@@ -5,8 +5,9 @@ import sys
 import threading
 import webbrowser
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,11 +19,19 @@ from lcm_stream.errors import LcmStreamError, require_extra, warn
 from lcm_stream.settings import Settings
 from lcm_stream.wire.endpoints import DEFAULT_INGEST, DEFAULT_PUBLISH, as_list
 
+if TYPE_CHECKING:
+    from lcm_stream.clients.meetings.collection import Meetings
+    from lcm_stream.clients.meetings.meeting import Meeting
+
 
 @with_engine_options()
 def command(
     engine: EngineOptions,
-    audio: Annotated[Path | None, typer.Argument(help="A recording to open in the page.")] = None,
+    audio: Annotated[
+        Path | None, typer.Argument(help="A recording to open in the page, or a meeting's folder.")
+    ] = None,
+    results: Annotated[list[Path] | None, typer.Argument(help="The labels or transcript that it has already.")] = None,
+    meetings: options.MeetingsFolder = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free one.")] = 7463,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs --token-file.")] = "127.0.0.1",
     token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="A secret that clients must give.")] = None,
@@ -46,6 +55,7 @@ def command(
     """Serve the page for browsers, and WebSocket and HTTP for programs. Starts a daemon if none is there."""
     require_extra("web", "aiohttp")
     from lcm_stream.base.threads import usable_cores
+    from lcm_stream.clients.meetings.earlier_corrections import move_out_of_the_cache
     from lcm_stream.clients.web.access import Access
     from lcm_stream.clients.web.jobs import Engine
     from lcm_stream.clients.web.relay import Daemons
@@ -55,7 +65,8 @@ def command(
     daemons = Daemons(as_list(publish or DEFAULT_PUBLISH), as_list(ingest or DEFAULT_INGEST), keys)
     if not whisper and (language or prompt or device or threads):
         raise LcmStreamError("--language, --prompt, --device and --threads are for --whisper")
-    _check_input(audio, engine)
+    Settings.from_map(engine.given)
+    move_out_of_the_cache()
     threads = threads or max(usable_cores() - 1, 1)  # One core is left to the labels.
     choice = WhisperChoice(whisper, language, prompt, device, threads) if whisper else None
     for_daemon = [f"--{name}={value}" for name, value in (("model", engine.model), ("voices", engine.voices)) if value]
@@ -69,6 +80,7 @@ def command(
     with ExitStack() as stack:
         listener = stack.enter_context(listen_on(access.host, port))
         for_live = choice.load(is_live=True) if choice else None
+        kept, first = _opened(meetings, audio, results or [], engine)
         endpoints = [*daemons.ingest, *daemons.publish]
         # Keys, or several daemons, mean that somebody runs them on purpose.
         if not (no_daemon or keys) and len(endpoints) == 2 and all(map(is_vacant, endpoints)):
@@ -78,19 +90,28 @@ def command(
             _check_model(engine.model, engine.voices)
             warn("--model and --voices apply only to files here: live streams get those of their daemon")
         chosen = Engine(engine.given, engine.model, engine.voices, choice)
-        serve(listener, access, daemons, chosen, for_live, audio, greet)
+        serve(listener, access, daemons, chosen, for_live, kept, first, greet)
 
 
-def _check_input(audio: Path | None, engine: EngineOptions) -> None:
-    """Refuse bad settings or audio now, so that the mistake shows in the terminal."""
+def _opened(
+    folder: Path | None, audio: Path | None, results: list[Path], engine: EngineOptions
+) -> tuple["Meetings", "Meeting | None"]:
+    """Return the meetings, and the one to show first. Bad input is refused now, so that it shows in the terminal."""
+    from lcm_stream.clients.meetings.collection import Meetings
+    from lcm_stream.clients.meetings.meeting import MAX_TITLE, Details, is_meeting
+    from lcm_stream.clients.meetings.opening import open_recording
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
 
-    Settings.from_map(engine.given)
-    if audio:
-        if str(audio) == STANDARD_INPUT or (audio.exists() and not audio.is_file()):
-            raise LcmStreamError(f"{audio} is not an ordinary file; for a pipe, use `lcm-stream send` beside `web`")
-        with open_audio(audio):
-            pass
+    if audio is None:
+        return Meetings(folder), None
+    if is_meeting(audio) and not results:
+        meetings = Meetings(audio.resolve().parent)
+        return meetings, meetings[audio.resolve().name]
+    if str(audio) == STANDARD_INPUT or (audio.exists() and not audio.is_file()):
+        raise LcmStreamError(f"{audio} is not an ordinary file; for a pipe, use `lcm-stream send` beside `web`")
+    with open_audio(audio):
+        details = Details(audio.stem.strip()[:MAX_TITLE], datetime.fromtimestamp(audio.stat().st_mtime).astimezone())
+    return Meetings(folder), open_recording(Meetings(folder), details, audio, results, [engine.given, engine.model])
 
 
 def _check_model(model: str | None, voices: Path | None) -> None:

@@ -1,12 +1,12 @@
-"""How the server labels whole files: with which engine, and in processes that end with their task."""
+"""How the server works on whole files: with which engine, and in processes that end with their task."""
 
 import asyncio
+import json
 import sys
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from lcm_stream.clients.words.choice import WhisperChoice
 from lcm_stream.errors import LcmStreamError
@@ -24,23 +24,27 @@ class Engine:
     whisper: WhisperChoice | None
 
     def for_job(self) -> dict[str, Any]:
-        whisper = self.whisper and asdict(self.whisper)
-        return {"model": self.model, "voices": self.voices and str(self.voices), "whisper": whisper}
+        voices, whisper = self.voices and str(self.voices), self.whisper and asdict(self.whisper)
+        return {"settings": self.settings, "model": self.model, "voices": voices, "whisper": whisper}
 
 
-@asynccontextmanager
-async def running(module: str, *arguments: str, stdin: BinaryIO | int) -> AsyncIterator[asyncio.subprocess.Process]:
-    """Run a module meanwhile, with its output piped. In a session of its own, it gets no Ctrl-C."""
-    command, pipe = (sys.executable, "-P", "-m", module, *arguments), asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=pipe, start_new_session=True)
+async def run_job(module: str, job: dict[str, Any], on_report: Callable[[str, Any], None]) -> None:
+    """Run a module that calls `job_process.run`, and raise its error. In a session of its own, it gets no Ctrl-C."""
+    command, pipe = (sys.executable, "-P", "-m", module), asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, start_new_session=True)
+    assert process.stdin and process.stdout
     try:
-        yield process
+        process.stdin.write(f"{json.dumps(job)}\n".encode())
+        async for line in process.stdout:
+            kind, value = json.loads(line)
+            if kind == "error":
+                raise LcmStreamError(*value)
+            on_report(kind, value)
+        if status := await process.wait():
+            raise LcmStreamError(f"labelling failed with status {status}", "engine_failed")
     finally:
         if process.returncode is None:
             process.kill()
-            await process.communicate()  # Waiting alone would hang on output that is unread.
-
-
-def check_exit(status: int | None) -> None:
-    if status:
-        raise LcmStreamError(f"labelling failed with status {status}", "engine_failed")
+        process.stdin.close()
+        await process.stdout.read()  # Waiting alone would hang on output that is unread.
+        await process.wait()

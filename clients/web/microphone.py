@@ -1,76 +1,100 @@
-"""/microphone: float32 samples from the page's microphone or tab. It says `ready`, or else what went wrong."""
+"""/microphone: float32 samples from the page's microphone or tab, which are kept as a meeting.
 
+The page is told the `run` and the `frames` that have come whenever it connects, and those frames again every second.
+If something goes wrong, it is told the `problem`.
+"""
+
+import asyncio
+import json
 from typing import Any
 
 from aiohttp import web
 
 from lcm_stream.audio.samples import PcmFormat
+from lcm_stream.clients.meetings.collection import Meetings, now
+from lcm_stream.clients.meetings.meeting import Details
 from lcm_stream.clients.web.conversation import Conversation, Streams
 from lcm_stream.clients.web.messages import Query
 from lcm_stream.clients.web.review.capture import Capture
-from lcm_stream.clients.web.review.shelf import Shelf
+from lcm_stream.clients.web.review.tasks import Tasks
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
 
+_BEAT_SECONDS = 1
+
 
 class Captures:
-    """The streams that pages are sending now, and that are kept for review."""
+    """The streams that pages send, by their runs."""
 
-    def __init__(self, streams: Streams, shelf: Shelf, whisper: Whisper | None) -> None:
-        self.streams, self.shelf, self.whisper = streams, shelf, whisper
-        self.by_run: dict[str, Capture] = {}
+    def __init__(self, streams: Streams, meetings: Meetings, tasks: Tasks, whisper: Whisper | None) -> None:
+        self.streams, self.meetings, self.tasks, self.whisper = streams, meetings, tasks, whisper
+        self.running: dict[str, Capture] = {}
+        self.finished: dict[str, str] = {}  # The names of their meetings' folders.
 
     async def hold(self, request: web.Request) -> web.WebSocketResponse:
-        return await _Microphone(self, is_kept="keep" in request.query).hold(request)
+        return await _Microphone(self).hold(request)
 
     def said_lately(self, run: str) -> dict[str, Any] | None:
-        return self.by_run[run].said_lately() if self.whisper and run in self.by_run else None
+        return self.running[run].said_lately() if run in self.running else None
 
 
 class _Microphone(Conversation):
     name_prefix = "browser"
-    options = ("rate", "channels", "keep")
+    options = ("rate", "channels")
+    is_resumable = True
     _capture: Capture | None = None
     _failure: str | None = None
 
-    def __init__(self, captures: Captures, is_kept: bool) -> None:
+    def __init__(self, captures: Captures) -> None:
         super().__init__(captures.streams)
-        self._captures, self._is_kept = captures, is_kept
+        self._captures = captures
 
     async def hold(self, request: web.Request) -> web.WebSocketResponse:
         try:
             return await super().hold(request)
         finally:
             if self._capture:
-                del self._captures.by_run[self.relay.run]
+                self._beating.cancel()
                 self._capture.finish(self._failure)
+                del self._captures.running[self.relay.run]
+                self._captures.finished[self.relay.run] = self._meeting.folder.name
 
     def format_in(self, query: Query) -> PcmFormat:
-        if self._is_kept:  # Before the daemon gets a stream that would stay empty.
-            self._captures.shelf.check_room()
         return query.pcm("f32", query.value("rate"))
 
     def is_audio_over(self) -> bool:
         return False
 
     async def on_open(self) -> None:
-        if self._is_kept:
-            captures, relay = self._captures, self.relay
-            self._capture = Capture(captures.shelf, relay.stream, relay.run, relay.pcm.sample_rate, captures.whisper)
-            captures.by_run[relay.run] = self._capture
-        await self.say("ready")
+        captures, relay = self._captures, self.relay
+        self._meeting = captures.meetings.create(Details(relay.stream, now()))
+        self._capture = Capture(self._meeting, captures.tasks.of[self._meeting], relay.pcm, captures.whisper)
+        captures.running[relay.run] = self._capture
+        self._beating = asyncio.create_task(self._beat())
+        await self.on_resume()
+
+    async def on_resume(self) -> None:
+        await self.say(json.dumps({"run": self.relay.run, "frames": self.relay.frames}))
 
     async def on_message(self, data: bytes | str) -> None:
-        if isinstance(data, bytes) and len(data) % self.relay.pcm.frame_bytes == 0:
-            if self._capture:
-                self._capture.add_audio(self.relay.pcm.decode(data))
+        if self._capture and isinstance(data, bytes) and len(data) % self.relay.pcm.frame_bytes == 0:
+            self._capture.add_audio(self.relay.pcm.decode(data))
             await self.relay.send(data)
 
     async def on_event(self, event: Event) -> None:
         if self._capture:
             self._capture.add_event(event)
 
+    async def on_missed(self, event: Event) -> None:
+        """Do nothing: the meeting has had every event, and the page needs none."""
+
     async def on_failure(self, error: LcmStreamError) -> None:
         self._failure = f"the recording stopped early: {error}"
-        await self.say(str(error))
+        await self.say(json.dumps({"problem": str(error)}))
+
+    async def _beat(self) -> None:
+        """Let the page tell a lost connection from a quiet one, since a script cannot see pings."""
+        while True:
+            await asyncio.sleep(_BEAT_SECONDS)
+            await self.say(json.dumps({"frames": self.relay.frames}))

@@ -1,22 +1,28 @@
 """The server: its routes, and the guard before them."""
 
+import asyncio
 import errno
+import signal
 import socket
 from collections.abc import Awaitable, Callable
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlencode
 
 from aiohttp import web
 
+from lcm_stream.clients.meetings.collection import Meetings
+from lcm_stream.clients.meetings.meeting import Meeting
 from lcm_stream.clients.web.access import API_PREFIX, Access
+from lcm_stream.clients.web.bodies import continue_later
 from lcm_stream.clients.web.conversation import Streams
 from lcm_stream.clients.web.diart import Diart
-from lcm_stream.clients.web.follower import Follower
 from lcm_stream.clients.web.jobs import Engine
 from lcm_stream.clients.web.listen import Listen
 from lcm_stream.clients.web.messages import refusal
 from lcm_stream.clients.web.page_routes import PageRoutes
 from lcm_stream.clients.web.relay import Daemons
+from lcm_stream.clients.web.subscription import Subscription
 from lcm_stream.clients.web.uploads import WARNINGS_HEADER, Uploads
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError
@@ -53,17 +59,20 @@ def serve(
     daemons: Daemons,
     engine: Engine,
     whisper: Whisper | None,
-    first_file: Path | None,
+    meetings: Meetings,
+    first: Meeting | None,
     on_ready: Callable[[str], None],
 ) -> None:
     """Give the page's address to `on_ready`, and serve until a signal comes. `whisper` is for live audio."""
     host, port = listener.getsockname()[:2]
     host = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     address = f"http://{host}:{port}/{'?token=TOKEN' if access.needs_token else ''}"
-    with closing(Follower(daemons.publish, daemons.keys)) as follower:
+    address += f"#{urlencode({'meeting': first.folder.name})}" if first else ""
+    with closing(Subscription(daemons.publish, daemons.keys)) as subscription:
         streams = Streams(daemons, engine.settings)
         application = _Site(access, streams).application(Uploads(engine))
-        PageRoutes(follower, streams, engine, whisper).add_to(application, first_file)
+        PageRoutes(subscription, streams, meetings, engine, whisper).add_to(application, first)
+        application.on_startup.append(_stop_on_other_signals)
         # No access log, since an address can hold the token.
         web.run_app(
             application,
@@ -72,6 +81,17 @@ def serve(
             access_log=None,
             shutdown_timeout=0.5,
         )
+
+
+async def _stop_on_other_signals(_: web.Application) -> None:
+    """Stop in good order when the terminal closes, as on Ctrl-C. A signal that is ignored stays so, as `nohup` asks."""
+
+    def stop() -> None:
+        raise web.GracefulExit
+
+    for number in (getattr(signal, name) for name in ("SIGHUP", "SIGQUIT") if hasattr(signal, name)):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            asyncio.get_running_loop().add_signal_handler(number, stop)
 
 
 def _is_upgrade(request: web.Request) -> bool:
@@ -85,7 +105,8 @@ class _Site:
     def application(self, uploads: Uploads) -> web.Application:
         application = web.Application(middlewares=[self._guard], client_max_size=1 << 16)
         application.add_routes([web.get(path, self._root if path == "/" else self._file) for path in _FILES])
-        application.add_routes([web.get("/v1/listen", self._listen), web.post("/v1/diarize", uploads.diarize)])
+        application.add_routes([web.get("/v1/listen", self._listen)])
+        application.add_routes([web.post("/v1/diarize", uploads.diarize, expect_handler=continue_later)])
         application.on_shutdown.append(self._streams.stop)
         return application
 
@@ -108,7 +129,7 @@ class _Site:
         is_api = request.path.startswith(API_PREFIX)
         if request.path not in _FILES or _is_upgrade(request):  # The page's own files hold nothing secret.
             self._access.check_token(request)
-        if is_api or _is_upgrade(request) or request.path == "/recordings":
+        if is_api or _is_upgrade(request) or (request.method, request.path) == ("POST", "/meetings"):
             self._streams.rate.count()
         if is_api and request.match_info.http_exception:
             raise LcmStreamError("the routes are /v1/listen, a WebSocket, and POST /v1/diarize", "not_found")

@@ -3,14 +3,15 @@
 import asyncio
 import json
 import tempfile
-from collections.abc import Awaitable
-from pathlib import Path, PureWindowsPath
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
-from lcm_stream.clients.web.bodies import check_size, needing_room, receive
-from lcm_stream.clients.web.jobs import AT_ONCE, Engine, check_exit, running
+from lcm_stream.clients.web.bodies import Upload, needing_room
+from lcm_stream.clients.web.jobs import AT_ONCE, Engine, run_job
 from lcm_stream.clients.web.limits import MAX_UPLOADS, Places
 from lcm_stream.clients.web.messages import PCM_OPTIONS, Query, attachment
 from lcm_stream.errors import LcmStreamError, require_extra
@@ -23,36 +24,45 @@ _MEDIA_TYPES = {".json": "application/json", ".csv": "text/csv", ".vtt": "text/v
 
 
 class Uploads:
+    """The uploads of all the API's routes, which share its limits."""
+
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self.engine = engine
         self._places, self._turn = Places(MAX_UPLOADS, "uploads"), asyncio.Semaphore(AT_ONCE)
 
     async def diarize(self, request: web.Request) -> web.Response:
-        job = self._engine.for_job() | _options_in(request, self._engine.settings)
-        check_size(request.content_length or 0)
-        with self._places.take(), tempfile.TemporaryDirectory(prefix="lcm-stream-") as folder:
-            audio, result = Path(folder, "audio"), Path(folder, "result")
-            with needing_room(), audio.open("wb") as file:
-                file_name = await receive(request, file)
-            name = job["name"] or stream_name_for(PureWindowsPath(file_name).stem) or "recording"
-            job |= {"name": name, "audio": str(audio), "result": str(result)}
-            warnings = await _while_connected(request, self._label(job))
-            content = result.read_bytes()
+        job = _options_in(request, self.engine.settings)
+        async with self.received(request) as upload:
+            name = job["name"] or stream_name_for(upload.files[0].name.stem) or "recording"
+            content, headers = await self.result_of(request, upload, "upload_job", job | {"name": name})
         suffix = format_named(job["format"]).suffix
-        headers = attachment(name, suffix)
-        if warnings:
-            headers[WARNINGS_HEADER] = json.dumps(warnings)
         media_type, charset = _MEDIA_TYPES.get(suffix, "text/plain"), None if suffix == ".png" else "utf-8"
+        headers |= attachment(name, suffix)
         return web.Response(body=content, headers=headers, content_type=media_type, charset=charset)
 
-    async def _label(self, job: dict[str, Any]) -> list[str]:
-        """Run the job when its turn comes, and return its warnings."""
-        async with self._turn, running(f"{__package__}.upload_job", stdin=asyncio.subprocess.PIPE) as process:
-            output, _ = await process.communicate(json.dumps(job).encode())
-        check_exit(process.returncode)
-        if "code" in (outcome := json.loads(output)):
-            raise LcmStreamError(outcome["message"], outcome["code"])
-        return outcome["warnings"]
+    @asynccontextmanager
+    async def received(self, request: web.Request, takes_fields: bool = False) -> AsyncIterator[Upload]:
+        with self._places.take():
+            with needing_room():
+                folder = tempfile.TemporaryDirectory(prefix="lcm-stream-")
+            with folder:
+                await (upload := Upload(request, Path(folder.name), takes_fields=takes_fields)).receive()
+                yield upload
+
+    async def result_of(
+        self, request: web.Request, upload: Upload, module: str, options: dict[str, Any]
+    ) -> tuple[bytes, dict[str, str]]:
+        """Run a job on the upload when its turn comes. Return its result, and a header with any warnings."""
+        audio, warnings = upload.files[0].path, dict[str, None]()
+        files = {"audio": str(audio), "result": str(audio.with_name("result")), "temporary": str(audio.parent)}
+        job = self.engine.for_job() | options | files | {"names": {str(audio): "the upload"}}
+
+        async def work() -> None:
+            async with self._turn:
+                await run_job(f"{__package__}.{module}", job, lambda _, warning: warnings.setdefault(warning))
+
+        await _while_connected(request, work())
+        return audio.with_name("result").read_bytes(), {WARNINGS_HEADER: json.dumps(list(warnings))} if warnings else {}
 
 
 def _options_in(request: web.Request, defaults: dict[str, Any]) -> dict[str, Any]:
@@ -70,14 +80,14 @@ def _options_in(request: web.Request, defaults: dict[str, Any]) -> dict[str, Any
     return {"settings": query.settings, "format": kind, "name": name, "raw": raw, **part}
 
 
-async def _while_connected(request: web.Request, work: Awaitable[list[str]]) -> list[str]:
-    """Return the work's result, or stop it once nobody is waiting for that."""
+async def _while_connected(request: web.Request, work: Awaitable[None]) -> None:
+    """Do the work, but stop it once nobody is waiting for that."""
     task = asyncio.ensure_future(work)
     try:
         while not (await asyncio.wait([task], timeout=0.25))[0]:
             if request.transport is None or request.transport.is_closing():
                 raise LcmStreamError("the client has gone")
-        return task.result()
+        task.result()
     finally:
         task.cancel()
         await asyncio.gather(task, return_exceptions=True)

@@ -1,7 +1,10 @@
 """The page, in a real browser."""
 
 import json
+from contextlib import contextmanager
 
+import docx
+import numpy as np
 import pytest
 import soundfile
 from selenium.webdriver import ActionChains, Keys
@@ -10,7 +13,7 @@ from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, conversation, der
 from tests.support.browser import open_browser
 from tests.support.processes import Daemon, refused, wait_for
-from tests.support.web import web_server
+from tests.support.web import Proxy, web_server
 from tests.support.words import WHISPER
 
 NAME = "<img src=x onerror=alert(1)> Zoë"
@@ -30,6 +33,23 @@ for (const name of ["getUserMedia", "getDisplayMedia"]) {
   };
 }
 """
+A_TONE_ON_THE_RIGHT = """
+navigator.mediaDevices.getUserMedia = async () => {
+  const context = new AudioContext(), tone = context.createOscillator(), sides = context.createChannelMerger(2);
+  const { stream } = tone.connect(sides, 0, 1).connect(context.createMediaStreamDestination());
+  tone.start();
+  return stream;
+};
+MediaStreamTrack.prototype.getSettings = () => ({});
+frames_made = 0;
+import("./connection.js").then(({ Connection: { prototype } }) => {
+  const send = prototype.send;
+  prototype.send = function (samples) {
+    frames_made += samples.length;
+    send.call(this, samples);
+  };
+});
+"""
 
 
 class Page:
@@ -38,6 +58,16 @@ class Page:
 
     def open(self, server):
         self.browser.get(f"http://{server.host}/")
+
+    def word(self, text):
+        script = (
+            "return [...document.querySelectorAll('[data-word]')].find(e => e.textContent.startsWith(arguments[0]))"
+        )
+        return wait_for(lambda: self.browser.execute_script(script, text))
+
+    def choose(self, button, text):
+        self.find(button).click()
+        self.pick(text)
 
     def values(self, selector, expression="textContent"):
         script = f"return [...document.querySelectorAll(arguments[0])].map(e => e.{expression})"
@@ -59,9 +89,17 @@ class Page:
         self.find("#menu button", self.values("#menu bdi").index(text)).click()
 
     def download(self, text, suffix):
-        self.find("#download").click()
-        self.pick(text)
+        self.choose("#download", text)
         return wait_for(lambda: next((path for path in self.folder.glob(f"*{suffix}") if path.stat().st_size), None))
+
+    @contextmanager
+    def on_a_telephone(self):
+        screen = {"width": 375, "height": 667, "deviceScaleFactor": 1, "mobile": True}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        try:
+            yield
+        finally:
+            self.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
     def assert_plays(self, click, turn):
         """Click, and see the audio go to the turn's start and run."""
@@ -84,7 +122,7 @@ def page(tmp_path_factory):
 def server(tmp_path_factory):
     """With a daemon of its own, and a recogniser."""
     folder = tmp_path_factory.mktemp("server")
-    with web_server(f"ipc://{folder}/i", f"ipc://{folder}/p", *WHISPER) as running:
+    with web_server(f"ipc://{folder}/i", f"ipc://{folder}/p", *WHISPER, "--voices", folder / "voices") as running:
         yield running
 
 
@@ -106,7 +144,7 @@ def test_following_renaming_reloading_restarting_and_downloading(page, tmp_path)
             daemon.start()
             sender.send(conversation()[12 * RATE :])
         page.wait_until("#title", ["team <b>call"])
-        assert page.values("#people input", "value") == ["", NAME, ""]
+        page.wait_until("#people input", ["", NAME, ""], "value")
         assert page.values("img, b") == []
         page.find("#people input", 2).send_keys("Al", Keys.ENTER)
         wait_for(lambda: any(e.get("name") == "Al" for e in daemon.control().snapshot("team <b>call")["events"]))
@@ -115,6 +153,8 @@ def test_following_renaming_reloading_restarting_and_downloading(page, tmp_path)
         assert der(turns) < 10
         assert "Al" in {turn.speaker for turn in turns}
         assert b" Al " in server.ask("/download?stream=team+<b>call&format=rttm").body
+        page.find("#keep").click()
+        page.wait_until(".who", ["S1", NAME, "S1", "Al", NAME, "Al", "S1"])
         fetched = page.browser.execute_script("return performance.getEntriesByType('resource').map(r => r.name)")
         assert {url.split("/")[2] for url in fetched} == {server.host}
 
@@ -142,10 +182,10 @@ def test_a_file_is_played_corrected_and_downloaded(page, server, tmp_path):
     page.wait_until(".who", ["S4", "S2", NAME, "S2"])
     page.assert_plays(lambda: page.press(Keys.DOWN), turns[1])
     page.press(Keys.SPACE, "1")
-    page.wait_until(".who", ["S4", NAME, NAME, "S2"])
+    page.wait_until(".who", ["S4", NAME, "S2"])
 
     page.browser.refresh()
-    page.wait_until(".who", ["S4", NAME, NAME, "S2"])
+    page.wait_until(".who", ["S4", NAME, "S2"])
     assert page.values("#turns [aria-current]", "dataset.index") == ["1"]
     page.press("zzz", holding=Keys.CONTROL)
     page.wait_until(".who", [NAME, "S2", NAME, "S3"])
@@ -156,14 +196,40 @@ def test_a_file_is_played_corrected_and_downloaded(page, server, tmp_path):
     assert "tomatoes" in paragraphs[1]
     assert page.values("img, b") == []
 
-    page.press("+", Keys.END)
+    page.word("tomatoes").click()
+    page.wait_until(".playing[data-word]", ["tomatoes."])
+    page.press("e")
+    page.press("<b>beans</b>.", Keys.ENTER)
+    page.word("<b>beans</b>.")
+    page.word("which").click()
+    page.pick("A new speaker")
+    page.wait_until(".who", [NAME, "S2", "S4", NAME, "S2"])
+    assert page.values(".said")[2].startswith("which rules out")
+    page.word("which").click()
+    page.pick("Play from here")
+    wait_for(lambda: page.values("[aria-current] .who") == [NAME] and page.values("[aria-current] .playing"))
+    page.press(Keys.SPACE, "+", Keys.END)
     wait_for(lambda: page.values("#scroller", "scrollLeft")[0] > 0)
-    page.find("#close").click()
-    page.press(Keys.ENTER)  # A slip keeps it open.
-    page.find("#close").click()
-    assert page.values("#choices a") == ["<b>garden"]
-    page.find("#closing-yes").click()
-    page.find("#welcome")
+    page.choose("#people button", "Save this voice, to name it next time")
+    page.wait_until("#toast-text", ["The voice is saved."])
+
+    with page.on_a_telephone():
+        assert page.values("html", "scrollWidth") == [375]
+        assert page.values("#turns", "clientHeight")[0] > 400
+
+    page.choose("#more", "Rename…")
+    page.press("Allotment", Keys.ENTER)
+    page.wait_until("#title", ["Allotment"])
+    page.find("#choices a").click()
+    page.find("#search").send_keys("OUT THE <b>BEANS")
+    page.wait_until(".meeting bdi", ["Allotment"])
+    wait_for(lambda: "rules out the <b>beans</b>" in page.values(".excerpt")[0])
+    assert page.values("img, b") == []
+    page.choose(".meeting button", "Delete…")
+    page.press(Keys.ENTER)  # A slip keeps it.
+    page.choose(".meeting button", "Delete…")
+    page.find("#deleting .danger").click()
+    page.find("#no-match")
 
 
 def test_a_bad_or_huge_file_gets_a_message(page, server):
@@ -172,23 +238,62 @@ def test_a_bad_or_huge_file_gets_a_message(page, server):
     assert "film.mkv cannot be opened: it has 3 GiB, and an upload can have 2 GiB" in page.find("#message").text
     page.browser.execute_script(DROP, "<b>notes.wav", 0)
     assert "<b>notes.wav is not" in page.find("#failure").text
-    page.find("#close").click()
-    wait_for(lambda: "<b>notes" not in page.values("#choices a"))
+    page.choose("#more", "Delete…")
+    page.find("#deleting .danger").click()
+    page.find("#welcome")
+    page.browser.execute_script(DROP, "alone.rttm", 0)
+    assert "together with its recording" in page.find("#message").text
 
 
-def test_the_microphone_gets_words_and_can_be_played_afterwards(page, server):
-    page.open(server)
-    page.find("header [data-source=microphone]").click()
-    # On a busy machine the browser drops some audio, so no particular word is expected.
-    wait_for(lambda: len("".join(page.values(".said")).split()) > 3, 200)
-    assert page.values("#title")[0].startswith("Speaking now")
-    page.find("#stop").click()
-    page.find("#undo")
-    turns = read_labels(page.download("CSV", ".csv")).turns
-    longest = max(turns, key=lambda turn: turn.end - turn.start)
-    page.assert_plays(page.find(".when", turns.index(longest)).click, longest)
-    assert any(page.values(".said"))
-    assert page.values("#message, #failure", "hidden") == [True, True]
+def test_a_meeting_is_recorded_killed_reopened_corrected_and_downloaded(page, tmp_path):
+    arguments = ("--no-daemon", "--meetings", tmp_path, *WHISPER)
+    with Daemon() as daemon:
+        with web_server(daemon.ingest, daemon.publish, *arguments) as server:
+            page.open(server)
+            page.find("header [data-source=microphone]").click()
+            # On a busy machine the browser drops some audio, so no particular word is expected.
+            wait_for(lambda: len(page.values("[data-word]")) > 3, 200)
+            page.find("#people input").send_keys("Ann", Keys.ENTER)
+            wait_for(lambda: "Ann" in next(tmp_path.glob("*/events.jsonl")).read_text())
+            heard = page.values("[data-word]")
+        assert server.process.wait() == -9
+    with web_server(daemon.ingest, daemon.publish, *arguments) as server:
+        page.open(server)
+        page.find(".meeting a").click()
+        wait_for(lambda: list(tmp_path.glob("*/words.jsonl")), 200)
+        page.wait_until("#progress", [True], "hidden")
+        assert page.values("[data-word]")[: len(heard)] == heard
+        ActionChains(page.browser).double_click(page.find("[data-word]")).perform()
+        page.press("Salutations", Keys.ENTER)
+        page.word("Salutations")
+        title, _, first, *_ = docx.Document(page.download("Word, with times", ".docx")).paragraphs
+        assert title.text.startswith("Microphone")
+        assert first.text[10:].startswith(" Ann: Salutations")
+        page.find(".when").click()
+        wait_for(lambda: page.values("#audio", "currentTime")[0] > 1)
+        assert page.values("#message, #failure", "hidden") == [True, True]
+
+
+def test_the_microphone_outlives_a_dropped_connection_and_needs_no_count_of_channels(page, tmp_path):
+    with (
+        web_server(f"ipc://{tmp_path}/i", f"ipc://{tmp_path}/p", "--meetings", tmp_path) as server,
+        Proxy(server) as proxy,
+    ):
+        page.open(proxy)
+        page.browser.execute_script(A_TONE_ON_THE_RIGHT)
+        page.find("header [data-source=microphone]").click()
+        wait_for(lambda: page.values("#clock")[0] >= "0:01")
+        with proxy.down():
+            page.find("#reconnecting")
+            made = page.browser.execute_script("return frames_made")
+            wait_for(lambda: page.browser.execute_script("return frames_made") > made + 20_000)
+            page.find("#stop").click()
+        page.find("#undo")
+        assert page.values("#message, #failure, #reconnecting", "hidden") == [True] * 3
+        seconds = page.browser.execute_script("return frames_made / new AudioContext().sampleRate")
+        (path,) = tmp_path.glob("*/audio.wav")
+        wait_for(lambda: soundfile.info(path).duration == pytest.approx(seconds, abs=0.001))
+    assert np.abs(soundfile.read(path)[0]).max() > 0.3
 
 
 def test_a_tabs_sound_is_kept_even_if_the_page_is_left(page, server):
@@ -222,7 +327,7 @@ def test_other_origins_and_bad_requests_are_refused(server):
         {"Sec_Fetch_Site": "same-site"},
     ):
         assert ask("/view", **foreign) == ask("/name", naming, **foreign) == ask("/microphone", **foreign) == 403
-        assert ask("/recordings", "x", **foreign) == ask("/recordings/a/audio", **foreign) == 403
+        assert ask("/meetings", "x", **foreign) == ask("/meetings/a/audio", **foreign) == 403
     assert (
         ask("/name", naming)
         == ask("/name", "[")

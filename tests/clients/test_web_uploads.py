@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import os
+import signal
 import socket
 from contextlib import ExitStack
 
@@ -23,6 +24,7 @@ from tests.support.web import until_closed, web_server
 SPEECH = conversation()[: 12 * RATE]
 TOKEN, FRIEND = "0123456789abcdef", "https://friend.example"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+EXPECT = "Expect: 100-continue\r\n"
 FORM = {"Content-Type": "multipart/form-data; boundary=edge"}
 
 
@@ -62,20 +64,20 @@ def code_of(response):
     return response.status, json.loads(response.body)["code"]
 
 
-def begin_upload(server, size):
+def begin_upload(server, size, more=""):
     host, port = server.host.split(":")
     link = socket.create_connection((host, int(port)), timeout=30)
-    link.sendall(f"POST /v1/diarize HTTP/1.1\r\nHost: {server.host}\r\nContent-Length: {size}\r\n\r\n".encode())
+    link.sendall(f"POST /v1/diarize HTTP/1.1\r\nHost: {server.host}\r\nContent-Length: {size}\r\n{more}\r\n".encode())
     return link
 
 
 def test_a_body_a_form_and_raw_pcm_give_what_the_library_gives(server, folder):
     turns = diarize(SPEECH, RATE, Settings(speakers=2))
-    form = part('name="file"; filename="Zoë 1.wav"', wav(SPEECH)) + b"--edge--\r\n"
+    form = part('name="file"; filename="Zoë; Bo; Cy.wav"', wav(SPEECH)) + b"--edge--\r\n"
     raw = gzip.compress(SPEECH.tobytes())
     for query, body, headers, kind, name in [
         ("", wav(SPEECH), {}, "json", "recording"),
-        ("&format=rttm", form, FORM, "rttm", "Zoë 1"),
+        ("&format=rttm", form, FORM, "rttm", "Zoë; Bo; Cy"),
         ("&format=textgrid&name=a&sample_rate=16000&encoding=f32", raw, {"Content-Encoding": "gzip"}, "textgrid", "a"),
     ]:
         response = server.ask(f"/v1/diarize?speakers=2{query}", body, headers=headers)
@@ -106,8 +108,10 @@ def test_bad_uploads_are_refused_in_words(server, folder):
 
 
 def test_too_large_and_too_many_are_refused_before_the_body_comes(server, folder):
-    with begin_upload(server, MAX_UPLOAD_BYTES + 1) as link:
-        assert link.recv(12) == b"HTTP/1.1 413"
+    for size, more, status in [(1, "", b"413"), (1, EXPECT, b"413"), (0, EXPECT, b"100")]:
+        with begin_upload(server, MAX_UPLOAD_BYTES + size, more) as link:
+            assert link.recv(12) == b"HTTP/1.1 " + status
+    wait_for(lambda: not list(folder.glob("lcm-stream-*")))
     with ExitStack() as stack:
         for _ in range(MAX_UPLOADS):
             stack.enter_context(begin_upload(server, 1000))
@@ -136,6 +140,22 @@ def test_work_stops_when_its_client_leaves(server, folder):
         job = wait_for(lambda: [c for c in psutil.Process(server.process.pid).children() if "-P" in c.cmdline()])[0]
         job.suspend()  # So that it cannot just finish.
     wait_for(lambda: not job.is_running() and not list(folder.glob("lcm-stream-*")))
+
+
+@pytest.mark.parametrize("ending", ["SIGHUP", "SIGKILL"])
+def test_an_upload_and_its_work_go_with_the_server(ending, tmp_path):
+    body = wav(SPEECH)
+    with alone(tmp_path) as server, begin_upload(server, len(body)) as link:
+        link.sendall(body)
+        job = wait_for(lambda: [c for c in psutil.Process(server.process.pid).children() if "-P" in c.cmdline()])[0]
+        job.suspend()
+        server.ask("/")  # By now the job has been given its work.
+        server.process.send_signal(getattr(signal, ending))
+        assert server.process.wait(60) == (0 if ending == "SIGHUP" else -9)
+    if ending == "SIGKILL":
+        job.resume()
+    wait_for(lambda: not list(tmp_path.glob("lcm-stream-*")))
+    wait_for(lambda: not job.is_running() or job.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_too_many_requests_are_refused_for_a_while(tmp_path):
@@ -170,7 +190,7 @@ def test_a_token_guards_all_but_the_pages_own_files(guarded):
         assert handshake(guarded, path, token=TOKEN) == handshake(guarded, path, {"header": BEARER}) == 101
     for path, body in (("/view", None), ("/download", None), ("/microphone", None), ("/name", b"{}")):
         assert guarded.ask(path, body).status == 401
-    assert guarded.ask("/recordings", b"x").status == guarded.ask("/recordings/a/audio").status == 401
+    assert guarded.ask("/meetings").status == guarded.ask("/meetings/a/audio").status == 401
     assert code_of(guarded.ask("/v1/diarize", b"x")) == (401, "bad_token")
     assert guarded.ask("/").status == guarded.ask("/view", headers=BEARER | {"Host": "box.example"}).status == 200
     assert TOKEN not in guarded.log

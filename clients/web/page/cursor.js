@@ -1,63 +1,81 @@
-// Where the user is in a finished recording: the current turn, and the playhead.
+// Where the user is in a meeting: the current row, the word that is being played, and the playhead.
 import { byId, clock } from "./dom.js";
-import { markBlock } from "./lanes.js";
+import { markBlocks } from "./lanes.js";
 import { isMenuOpen } from "./menu.js";
 import * as player from "./player.js";
 import { movePlayhead, timeAt } from "./ruler.js";
-import { markTurn } from "./turns.js";
+import { isTyping, markRow, markWord } from "./turns.js";
 
-let turns = [];
+const EARLY = 0.0005; // Seconds. A player may land a little before the time that it was sent to.
+
+let rows = [];
 let index = -1;
 let lastTime = 0;
 
-export const currentTurn = () => turns[index];
+export const currentIndex = () => index;
+export const currentRow = () => rows[index];
+export const currentWord = () => currentRow()?.words?.findLastIndex(([start]) => start <= player.time() + EARLY) ?? -1;
 
-// Takes the turns that have just been drawn. The current one stays so, unless they are another recording's.
-export function setTurns(drawn, isAnother) {
-  const before = isAnother ? undefined : currentTurn();
-  const found = drawn.findIndex((turn) => turn.number === before?.number && turn.start === before?.start);
-  turns = drawn;
-  if (found === -1 || found !== index) select(Math.max(found, 0));
-  else markBlock(index);
+// Takes the rows that have just been drawn. The user stays at the same place, unless they are another meeting's.
+export function setRows(drawn, isAnother) {
+  const before = isAnother ? undefined : currentRow();
+  const isPlaying = before && before.start <= player.time() + EARLY && player.time() < before.end;
+  rows = drawn;
+  const same = rows.findIndex((row) => row.start === before?.start && row.end === before?.end);
+  const found = same === -1 ? rowAt(isPlaying ? player.time() : (before?.start ?? 0)) : same;
+  if (found !== index || isAnother) select(found);
+  else markBlocks(currentRow());
+  markWord(index, currentWord(), false);
 }
 
 export function select(chosen) {
   index = chosen;
-  markTurn(index);
-  markBlock(index);
+  markRow(index);
+  markBlocks(currentRow());
 }
 
-export function playTurn(chosen = index) {
-  if (!turns[chosen]) return;
+export function playRow(chosen = index) {
+  if (!rows[chosen]) return;
   select(chosen);
-  player.goTo(turns[index].start, turns[index].end);
+  player.goTo(rows[index].start, rows[index].end);
+}
+
+export function goToWord(chosen, place) {
+  select(chosen);
+  player.pause();
+  player.goTo(rows[index].words[place][0]);
 }
 
 export function step(by) {
-  playTurn(Math.min(Math.max(index + by, 0), turns.length - 1));
+  playRow(Math.min(Math.max(index + by, 0), rows.length - 1));
 }
 
 export function seek(time) {
+  select(rowAt(time));
   player.goTo(time);
-  selectAt(time);
 }
 
-// The turn that began last among those that go on at this time; in a pause, the one before.
-function selectAt(time) {
-  const during = turns.findLastIndex((turn) => turn.start <= time && time < turn.end);
-  const found = during === -1 ? turns.findLastIndex((turn) => turn.start <= time) : during;
-  if (Math.max(found, 0) !== index) select(Math.max(found, 0));
+// The row that began last among those that go on at this time; in a pause, the one before.
+function rowAt(time, speaker) {
+  const hasBegun = (row) => row.start <= time + EARLY;
+  const during = rows.findLastIndex((row) => hasBegun(row) && time < row.end && (!speaker || row.speaker === speaker));
+  return Math.max(during === -1 ? rows.findLastIndex(hasBegun) : during, 0);
 }
 
 player.onTime((time) => {
-  movePlayhead(time, time !== lastTime);
+  const hasMoved = time !== lastTime;
+  const isFree = !isMenuOpen() && !isTyping();
+  movePlayhead(time, hasMoved);
   lastTime = time;
   Object.assign(byId("position"), { value: time, ariaValueText: clock(time) });
-  if (player.isPlayingOn() && !isMenuOpen()) selectAt(time);
+  if (player.isPlayingOn() && isFree && rowAt(time) !== index) select(rowAt(time));
+  markWord(index, currentWord(), hasMoved && isFree);
 });
 
 byId("position").oninput = ({ target }) => seek(target.valueAsNumber);
-byId("strip").onclick = ({ target, clientX }) => {
-  if (target.dataset.index) playTurn(Number(target.dataset.index));
-  else if (turns.length) seek(timeAt(clientX));
+byId("strip").onclick = ({ target: { turn }, clientX }) => {
+  if (turn && rows.length) {
+    select(rowAt((turn.start + turn.end) / 2, turn.speaker));
+    player.goTo(turn.start, turn.end);
+  } else if (rows.length) seek(timeAt(clientX));
 };

@@ -4,6 +4,7 @@ const COLOURS = 10; // As in page.css.
 export const byId = (id) => document.getElementById(id);
 export const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 export const labelOf = (person) => person.name ?? person.speaker;
+export const filledIn = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value));
 
 export function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);

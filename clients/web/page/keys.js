@@ -1,13 +1,15 @@
-// The keyboard's shortcuts in a finished recording. page.html lists them for the user.
+// The keyboard's shortcuts in a meeting. page.html lists them for the user.
 import * as cursor from "./cursor.js";
 import * as player from "./player.js";
-import { isReviewing, reassignTo, undoOrRedo } from "./review.js";
+import { editWord, isReviewing, offerForWord, reassignTo, undoOrRedo } from "./review.js";
 import { zoomBy } from "./ruler.js";
 
 const SKIP_SECONDS = 5;
 const KEYS = {
   " ": player.toggle,
-  Enter: () => cursor.playTurn(),
+  Enter: () => cursor.playRow(),
+  e: () => editWord(),
+  s: () => offerForWord(),
   ArrowDown: () => cursor.step(1),
   ArrowUp: () => cursor.step(-1),
   ArrowRight: () => cursor.seek(player.time() + SKIP_SECONDS),

@@ -4,7 +4,7 @@ import { placed } from "./ruler.js";
 
 const lanes = new Map();
 
-// Draws the people of the stream or recording `key`. `blocksOf(person)` gives a `start`, `end` and `className` for
+// Draws the people of the stream or meeting `key`. `blocksOf(person)` gives a `start`, `end` and `className` for
 // each turn. `rename(person, name)` returns a promise, and `openMenu(person, button)` shows what else can be done.
 export function drawLanes(key, people, { blocksOf, rename, openMenu }) {
   const total = people.reduce((sum, person) => sum + person.seconds, 0) || 1;
@@ -30,15 +30,17 @@ export function drawLanes(key, people, { blocksOf, rename, openMenu }) {
   });
 }
 
-export function markBlock(index) {
-  byId("tracks").querySelector(".current")?.classList.remove("current");
-  byId("tracks").querySelector(`[data-index="${index}"]`)?.classList.add("current");
+// Marks the turns that a row of the transcript stands for.
+export function markBlocks(row) {
+  for (const node of byId("tracks").querySelectorAll("i")) {
+    const { speaker, start, end } = node.turn;
+    node.classList.toggle("current", Boolean(row) && speaker === row.speaker && start < row.end && row.start < end);
+  }
 }
 
-function block({ start, end, className, index }) {
-  const node = placed(element("i", { className, title: `${clock(start)} to ${clock(end)}` }), start, end);
-  if (index !== undefined) node.dataset.index = index;
-  return node;
+function block(turn) {
+  const { start, end, className } = turn;
+  return placed(element("i", { className, title: `${clock(start)} to ${clock(end)}`, turn }), start, end);
 }
 
 // Lanes are kept from one drawing to the next, or typing a name would be interrupted.

@@ -1,5 +1,5 @@
 // Streams the microphone or a tab's sound to the server, with all its channels.
-import { address } from "./server.js";
+import { Connection } from "./connection.js";
 
 // The browser's own processing changes voices from moment to moment, which makes them harder to tell apart.
 const UNTOUCHED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
@@ -21,7 +21,7 @@ export async function tab() {
 }
 
 // Returns a function that stops the sending. `onStop` gets the reason, if it was a fault.
-export async function startSending(device, fields, { whenDeviceEnds, onStop }) {
+export async function startSending(device, fields, { whenDeviceEnds, onDrop, onStop }) {
   const context = new AudioContext();
   const close = () => {
     release(device);
@@ -29,31 +29,29 @@ export async function startSending(device, fields, { whenDeviceEnds, onStop }) {
   };
   try {
     const [track] = device.getAudioTracks();
-    const channels = track.getSettings().channelCount ?? 1;
+    const { channelCount } = track.getSettings();
+    const channels = channelCount ?? 1;
     await context.audioWorklet.addModule("capture.js");
-    const layout = { channelCount: channels, channelCountMode: "explicit", channelInterpretation: "discrete" };
+    // Where the browser does not say how many channels there are, it is asked to mix them down.
+    const channelInterpretation = channelCount ? "discrete" : "speakers";
+    const layout = { channelCount: channels, channelCountMode: "explicit", channelInterpretation };
     const capture = new AudioWorkletNode(context, "capture", { ...layout, processorOptions: { channels } });
     context.createMediaStreamSource(device).connect(capture).connect(context.destination);
 
-    const query = { ...fields, rate: context.sampleRate, channels, keep: 1 };
-    const link = new WebSocket(address("microphone", query).replace("http", "ws"));
-    let problem = "The connection to the page's server was lost.";
-    const stop = (reason = null) => {
-      problem = reason;
+    let reason = null;
+    const onEnd = (problem) => {
       close();
-      link.close();
+      onStop(problem ?? reason);
     };
-    const waiting = []; // So that the first words are not lost while the connection opens.
-    capture.port.onmessage = ({ data }) => {
-      waiting.push(data);
-      if (link.readyState === WebSocket.OPEN) waiting.splice(0).forEach((samples) => link.send(samples));
+    const connection = new Connection({ ...fields, rate: context.sampleRate, channels }, { onDrop, onEnd });
+    const stop = (why = null) => {
+      reason = why;
+      capture.port.onmessage = null;
+      close();
+      connection.end();
     };
+    capture.port.onmessage = ({ data }) => connection.send(data);
     track.onended = () => stop(whenDeviceEnds);
-    link.onmessage = ({ data }) => data === "ready" || stop(data);
-    link.onclose = () => {
-      close();
-      onStop(problem);
-    };
     return stop;
   } catch (error) {
     close();

@@ -1,36 +1,40 @@
 // Asks the server what to show, a few times a second. The server keeps all work, so a reload loses none.
-import { choiceOf, choose, chosen, drawChoices } from "./choice.js";
+import { choose, chosen, drawChoices } from "./choice.js";
 import { byId, say } from "./dom.js";
 import "./keys.js";
 import { showStream } from "./live.js";
+import { showMeetings } from "./meetings.js";
 import { complain } from "./notices.js";
-import { leaveRecording, showRecording } from "./review.js";
+import { leaveMeeting, showMeeting } from "./review.js";
 import { ask } from "./server.js";
 import { setUploadLimit } from "./sources.js";
 
 const PAUSE_SECONDS = 0.25;
 const NO_TOKEN = "This server needs its token: add ?token=TOKEN to the address.";
-const GONE = "That recording is no longer open. If it was a file, open it again, and its corrections come back.";
+
+let followed = null; // The run that is shown because nothing is chosen.
 
 async function refresh() {
   const [choice, hash] = [chosen(), location.hash];
   const view = await ask("view", { fields: { ...choice, span: byId("span").value } });
   if (location.hash !== hash) return;
-  say("trouble", !view.recording && view.trouble);
+  say("trouble", !view.meeting && view.trouble);
   setUploadLimit(view.abilities.uploadBytes);
-  if (choice.recording && !view.recording) {
-    complain(GONE);
-    return choose({}, { silently: true });
+  if (choice.meeting && !view.meeting) {
+    complain("That meeting is no longer there.");
+    return choose({ list: "" }, { silently: true });
   }
-  const isLive = Boolean(view.stream && !view.stream.ended && !view.recording);
-  // With nothing chosen, the page follows the newest stream while that runs, or if there are no recordings.
-  if (!hash && !isLive && view.recordings.length) return choose(choiceOf(view.recordings.at(-1)), { silently: true });
-  if (view.recording) await showRecording(view.recording, view.abilities);
-  else leaveRecording();
-  if (isLive) showStream(view.stream, view.abilities);
-  drawChoices(view);
-  byId("work").hidden = !(view.recording || isLive);
-  byId("welcome").hidden = !byId("work").hidden;
+  // With nothing chosen, the page follows the newest stream while that runs, and stays with it when it ends.
+  const isFollowed = !hash && view.stream && (!(view.stream.ended || view.stream.meeting) || view.stream.run === followed);
+  const stream = choice.stream || isFollowed ? view.stream : null;
+  followed = isFollowed ? stream.run : null;
+  if (stream?.meeting) return choose({ meeting: stream.meeting }, { silently: true });
+  if (view.meeting) await showMeeting(view.meeting, view.abilities);
+  else leaveMeeting();
+  if (stream) showStream(stream, view.abilities);
+  drawChoices(view.streams, stream, !(view.meeting || stream));
+  byId("work").hidden = !(view.meeting || stream);
+  showMeetings(byId("work").hidden);
 }
 
 for (;;) {

@@ -32,6 +32,13 @@ export function goTo(start, end = null) {
   tick();
 }
 
+export const pause = () => audio.pause();
+
+export function playFrom(start) {
+  goTo(start);
+  play();
+}
+
 export function toggle() {
   if (isPlaying()) audio.pause();
   else {

@@ -1,6 +1,8 @@
 // Requests to the server that the page came from.
 export const UNREACHABLE = "This page's server is not answering. Is lcm-stream web still running?";
 
+export const meetingRoute = (id) => `meetings/${encodeURIComponent(id)}`;
+
 // Returns the URL of one of the server's routes, with the token that this page was opened with, if any.
 export function address(route, fields = {}) {
   const url = new URL(`${route}?${new URLSearchParams(fields)}`, location);

@@ -1,6 +1,6 @@
 // The ways in: a file that is chosen or dropped, the microphone, and a tab.
 import { choose } from "./choice.js";
-import { byId, write } from "./dom.js";
+import { byId, filledIn, say, write } from "./dom.js";
 import { microphone, startSending, tab } from "./microphone.js";
 import { complain } from "./notices.js";
 import { upload } from "./upload.js";
@@ -10,6 +10,9 @@ const SOURCES = {
   tab: { open: tab, name: "Tab", whenDeviceEnds: null },
 };
 
+const RESULTS = /\.(rttm|jsonl?|[ct]sv|srt|vtt)$/i;
+const RECONNECTING = "The connection has dropped. Recording goes on while the page connects again.";
+
 let mostBytes = Infinity;
 let uploads = Promise.resolve();
 let stopSending = null;
@@ -18,19 +21,23 @@ export function setUploadLimit(bytes) {
   mostBytes = bytes;
 }
 
-function settings() {
-  return Object.fromEntries([...new FormData(byId("options"))].filter(([, value]) => value));
-}
+const settings = () => filledIn(byId("options"));
+const stem = ({ name }) => name.replace(/\.[^.]*$/, "");
 
+// Labels and transcripts go with the only recording among the files, or else with the one of their name.
 function openFiles(files) {
-  complain(null);
-  for (const file of files) {
+  const recordings = files.filter(({ name }) => !RESULTS.test(name));
+  const owner = (file) => recordings.find((each) => recordings.length === 1 || stem(each) === stem(file));
+  const results = files.filter((file) => !recordings.includes(file));
+  const stray = results.find((file) => !owner(file));
+  complain(stray && `${stray.name} holds no audio: open it together with its recording.`);
+  for (const file of recordings) {
     const refuse = (error) => complain(`${file.name} cannot be opened: ${error.message}`);
-    uploads = uploads.then(() => openFile(file)).catch(refuse);
+    uploads = uploads.then(() => openFile(file, results.filter((each) => owner(each) === file))).catch(refuse);
   }
 }
 
-async function openFile(file) {
+async function openFile(file, results) {
   if (file.size > mostBytes) {
     const gibibytes = (bytes) => `${Math.ceil(bytes / 2 ** 30 / 0.1) / 10} GiB`;
     const way = "Give it to the command instead: lcm-stream web FILE";
@@ -45,8 +52,8 @@ async function openFile(file) {
   byId("upload-cancel").onclick = () => stopping.abort();
   byId("upload").hidden = false;
   try {
-    const recording = await upload(file, settings(), showShare, stopping.signal);
-    if (recording) choose({ recording: recording.id });
+    const meeting = await upload([file, ...results], settings(), showShare, stopping.signal);
+    if (meeting) choose({ meeting: meeting.id });
   } finally {
     byId("upload").hidden = true;
   }
@@ -61,8 +68,10 @@ async function record({ open, name, whenDeviceEnds }) {
   showRecording("starting");
   try {
     const device = await open();
-    const stream = `${name} ${new Date().toTimeString().slice(0, 8)}`; // clients/board.py knows the source by this name.
-    stopSending = await startSending(device, { ...settings(), stream }, { whenDeviceEnds, onStop });
+    // clients/display/state.py knows the source by this name.
+    const stream = `${name} ${new Date().toTimeString().slice(0, 8)}`;
+    const onDrop = (isDown) => say("reconnecting", isDown && RECONNECTING);
+    stopSending = await startSending(device, { ...settings(), stream }, { whenDeviceEnds, onDrop, onStop });
     showRecording("yes");
     choose({ stream });
   } catch (error) {
@@ -72,7 +81,7 @@ async function record({ open, name, whenDeviceEnds }) {
 
 function showRecording(state) {
   if (state !== "yes") stopSending = null;
-  byId("stop").hidden = state !== "yes";
+  Object.assign(byId("stop"), { hidden: state !== "yes", disabled: false });
   for (const button of document.querySelectorAll("[data-source=microphone], [data-source=tab]")) {
     Object.assign(button, { disabled: state === "starting", hidden: state === "yes" });
   }
@@ -82,7 +91,10 @@ for (const button of document.querySelectorAll("[data-source]")) {
   const source = SOURCES[button.dataset.source];
   button.onclick = () => (source ? record(source) : byId("file").click());
 }
-byId("stop").onclick = () => stopSending?.();
+byId("stop").onclick = ({ target }) => {
+  target.disabled = true;
+  stopSending?.();
+};
 byId("options").onsubmit = (event) => {
   event.preventDefault();
   byId("options").hidePopover();

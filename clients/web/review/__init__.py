@@ -1,1 +1,1 @@
-"""The recordings that are open in the page: their audio, labels, words and corrections."""
+"""The page's side of meetings: recording them, working on them, and showing them."""

@@ -1,31 +1,26 @@
 """Keeps up with the daemons in a thread, and gives the page what it shows."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from lcm_stream.clients.display.state import DisplayState, StreamState
+from lcm_stream.clients.meetings.meeting import best_labels
 from lcm_stream.clients.zeromq.connection import Keys
 from lcm_stream.clients.zeromq.control import Control
 from lcm_stream.clients.zeromq.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.labels.labels import Labels
-from lcm_stream.timeline import Timeline
 
 
-class Follower:
+class Subscription:
     def __init__(self, publish: list[str], keys: Keys | None) -> None:
         self._subscriber, self._keys = Subscriber(publish, keys=keys), keys
         self._display, self._lock, self._stopping = DisplayState(), threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
-        self._naming = ThreadPoolExecutor(1)
 
     def close(self) -> None:
-        self._naming.shutdown(cancel_futures=True)
         self._stopping.set()
         self._thread.join()
 
@@ -44,23 +39,15 @@ class Follower:
             return _describe(chosen, span) if chosen else None
 
     def labels(self, stream: str, as_people: bool = False) -> Labels:
+        """Return the revised labels of an ended stream, or else the final ones. `as_people` unites merged speakers."""
         with self._lock:
             if stream not in self._display.streams:
                 raise LcmStreamError(f"there is no stream {stream}")
-            return best_labels(stream, self._display.streams[stream].timeline, as_people)
-
-    def pass_names_on(self, stream: str, run: str, names: dict[str, str | None]) -> None:
-        """Give an ended run's new names to its daemon in the background, if that still knows the run."""
-
-        def tell(speaker: str, name: str | None) -> None:
-            with self._lock:
-                state = self._display.streams.get(stream)
-            if state and state.run == run:
-                with suppress(LcmStreamError):
-                    self.name_speaker(stream, speaker, name, save=False)
-
-        for speaker, name in names.items():
-            self._naming.submit(tell, speaker, name)
+            timeline = self._display.streams[stream].timeline
+            if as_people:
+                return best_labels(stream, timeline)
+            tier = "revised" if timeline.ended and timeline.is_revised else "final"
+            return Labels(stream, timeline.turns(tier), timeline.final_until)
 
     def name_speaker(self, stream: str, speaker: str, name: str | None, save: bool) -> None:
         if not (ingest := self._subscriber.ingest_of(stream)):
@@ -79,14 +66,6 @@ class Follower:
                 if event:
                     with self._lock:
                         self._display.add(event)
-
-
-def best_labels(stream: str, timeline: Timeline, as_people: bool) -> Labels:
-    """Return the revised labels of an ended stream, or else the final ones. `as_people` unites merged speakers."""
-    turns = timeline.turns("revised" if timeline.ended and timeline.is_revised else "final")
-    if as_people:
-        turns = [replace(turn, speaker=timeline.person(turn.speaker)) for turn in turns]
-    return Labels(stream, turns, timeline.final_until)
 
 
 def _describe(state: StreamState, span: float) -> dict[str, Any]:
