@@ -66,7 +66,7 @@ def test_nothing_is_acknowledged_or_published_before_it_is_synced(tmp_path):
             assert client.receive()["offset"] == offset + RATE
             until(subscriber, "final", 2 if offset else 1)
         wait_for(lambda: trace.read_text().count("\\243ack") >= 7)
-    kinds = {"w": r"write(64)?\(.*(-wal|journal-\d+)>", "s": r"sync.*= 0"}
+    kinds = {"w": r"write(64)?\(.*(-wal|journal-[-\w]+)>", "s": r"sync.*= 0"}
     kinds |= {"A": r"sendto.*\\243ack", "F": r"sendto.*talk/final"}
     order = "".join(k for line in trace.read_text().splitlines() for k in kinds if re.search(kinds[k], line))
     assert re.fullmatch(r"s*(w+s+)+A((w+s+)+[AF]{2,}){6}[ws]*", order), order
