@@ -51,9 +51,9 @@ def control(samples: Floats) -> Transcript:
 def transcribe(samples: Floats, layout: str = "auto") -> Transcript:
     frames = samples.reshape(len(samples), -1)
     source = AudioSource(SAMPLE_RATE, frames.shape[1], iter(np.array_split(frames, len(frames) // SAMPLE_RATE)))
-    with labelled(source, OfflineSystem(Settings(layout=layout), None)) as (turns, blocks):
-        cues = list(recognise_recording(blocks, turns, WhisperChoice(MODEL).load()))
-    return attach_speakers(Transcript(cues), turns)
+    with labelled(source, OfflineSystem(Settings(layout=layout), None)) as (found, blocks):
+        cues = list(recognise_recording(blocks, found.turns, WhisperChoice(MODEL).load()))
+    return attach_speakers(Transcript(cues), found.turns)
 
 
 def on_two_channels(meeting: Meeting) -> Floats:

@@ -127,7 +127,8 @@ class _Transcriber:
         try:
             with open_audio(path, method.channel, method.raw, track=method.track) as source:
                 whisper = self._whisper
-                with progress_bars() as progress, labelled(source, self._system) as (turns, blocks):
+                with progress_bars() as progress, labelled(source, self._system) as (found, blocks):
+                    turns = found.turns
                     end, saved_at = max((turn.end for turn in turns), default=0), -math.inf
                     for cue in recognise_recording(blocks, turns, whisper):
                         cues.append(cue)

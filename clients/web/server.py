@@ -23,6 +23,7 @@ from lcm_stream.clients.web.messages import refusal
 from lcm_stream.clients.web.page_routes import PageRoutes
 from lcm_stream.clients.web.relay import Daemons
 from lcm_stream.clients.web.subscription import Subscription
+from lcm_stream.clients.web.transcriptions import OPENAI_PREFIX, Transcriptions, openai_refusal
 from lcm_stream.clients.web.uploads import WARNINGS_HEADER, Uploads
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError
@@ -106,7 +107,8 @@ class _Site:
         application = web.Application(middlewares=[self._guard], client_max_size=1 << 16)
         application.add_routes([web.get(path, self._root if path == "/" else self._file) for path in _FILES])
         application.add_routes([web.get("/v1/listen", self._listen)])
-        application.add_routes([web.post("/v1/diarize", uploads.diarize, expect_handler=continue_later)])
+        posts = {"/v1/diarize": uploads.diarize, f"{OPENAI_PREFIX}transcriptions": Transcriptions(uploads).create}
+        application.add_routes([web.post(path, post, expect_handler=continue_later) for path, post in posts.items()])
         application.on_shutdown.append(self._streams.stop)
         return application
 
@@ -115,7 +117,8 @@ class _Site:
         try:
             response = await self._admit(request, handler)
         except LcmStreamError as error:
-            response = refusal(error, as_json=request.path.startswith(API_PREFIX))
+            is_openai, is_api = request.path.startswith(OPENAI_PREFIX), request.path.startswith(API_PREFIX)
+            response = openai_refusal(error) if is_openai else refusal(error, as_json=is_api)
         if not response.prepared:
             response.headers.update(_HEADERS)
             if origin := self._access.invited_origin(request):
@@ -132,7 +135,8 @@ class _Site:
         if is_api or _is_upgrade(request) or (request.method, request.path) == ("POST", "/meetings"):
             self._streams.rate.count()
         if is_api and request.match_info.http_exception:
-            raise LcmStreamError("the routes are /v1/listen, a WebSocket, and POST /v1/diarize", "not_found")
+            routes = "/v1/listen, a WebSocket; POST /v1/diarize; and POST /v1/audio/transcriptions"
+            raise LcmStreamError(f"the routes are {routes}", "not_found")
         return await handler(request)
 
     async def _root(self, request: web.Request) -> web.StreamResponse:

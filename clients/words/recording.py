@@ -15,7 +15,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.clients.words.utterances import quietest
 from lcm_stream.clients.words.whisper import Whisper
-from lcm_stream.engine.offline.diarize import OfflineSystem
+from lcm_stream.engine.offline.diarize import Diarization, OfflineSystem
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn
 from lcm_stream.files.audio.source import AudioSource
@@ -28,15 +28,15 @@ SECTION, _SEARCH, _PAUSE = 330, 30, 0.5
 
 
 @contextmanager
-def labelled(source: AudioSource, system: OfflineSystem) -> Iterator[tuple[list[Turn], Blocks]]:
-    """Give a recording's turns and its audio, which waits in a temporary file since a pipe can be read only once."""
+def labelled(source: AudioSource, system: OfflineSystem) -> Iterator[tuple[Diarization, Blocks]]:
+    """Give a recording's labels and its audio, which waits in a temporary file since a pipe can be read only once."""
     with _naming_the_folder():
         spool = tempfile.TemporaryFile()  # noqa: SIM115
     try:
         found = system.run(_spooled(source, spool), source.sample_rate)
         if found.note:
             warn(found.note)
-        yield found.turns, lambda: read_blocks(spool)
+        yield found, lambda: read_blocks(spool)
     finally:
         with suppress(OSError):  # On a full disk, closing tries the failed write again.
             spool.close()
