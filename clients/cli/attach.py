@@ -32,7 +32,12 @@ def command(
     encoding: options.Encoding = None,
     force: options.Replace = False,
 ) -> None:
-    """Put speakers on a transcript, word by word where it has the words' times."""
+    """Put speakers on a transcript, word by word where it has the words' times.
+
+    \b
+    Examples:
+      lcm-stream attach whisper.json talk.m4a --out talk.txt
+    """
     from lcm_stream.engine.offline.diarize import OfflineSystem
     from lcm_stream.engine.voices.folder import list_voices
     from lcm_stream.files.audio.reading import open_audio

@@ -28,7 +28,13 @@ def command(
     encoding: options.Encoding = None,
     force: options.Replace = False,
 ) -> None:
-    """Write labels or a transcript in another format, or draw the labels."""
+    """Write labels or a transcript in another format, or draw the labels.
+
+    \b
+    Examples:
+      lcm-stream convert talk.rttm talk.csv
+      lcm-stream convert talk.json talk.docx --title Budget
+    """
     from lcm_stream.files.labels.readers import read_labels
     from lcm_stream.files.labels.writers import FORMATS, format_for
     from lcm_stream.files.results.result_file import ResultFile

@@ -26,17 +26,6 @@ def command(
     meeting: Annotated[
         str | None, typer.Option(metavar="NAME", help="Keep the audio, labels and words as a meeting of this name.")
     ] = None,
-    meetings: options.MeetingsFolder = None,
-    mic: options.Mic = "default",
-    system: options.System = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end; - prints RTTM."
-        ),
-    ] = None,
-    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the audio in this .wav file.")] = None,
     whisper: Annotated[
         str | None, typer.Option(metavar="NAME|DIR", help="Show the words too, from a Whisper model such as base.en.")
     ] = None,
@@ -44,6 +33,15 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Keep the words in this .txt, .md, .docx, .srt, .vtt or .json."),
     ] = None,
+    mic: options.Mic = "default",
+    system: options.System = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="Keep the labels here, and revise them at the end; - prints RTTM."
+        ),
+    ] = None,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the audio in this .wav file.")] = None,
     timestamps: options.Timestamps = False,
     title: options.Title = None,
     date: options.Date = None,
@@ -51,9 +49,17 @@ def command(
     prompt: options.Prompt = None,
     device: options.Device = None,
     threads: options.Threads = None,
+    meetings: options.MeetingsFolder = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     force: options.Replace = False,
 ) -> None:
-    """Show who is speaking into the microphone, or in a video call, until Ctrl-C."""
+    """Show who is speaking into the microphone, or in a video call, until Ctrl-C.
+
+    \b
+    Examples:
+      lcm-stream live --meeting Budget --whisper base
+      lcm-stream live --system default --transcript call.md
+    """
     from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.cli.listening import STREAM, Listener
     from lcm_stream.clients.meetings.collection import Meetings, now

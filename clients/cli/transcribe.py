@@ -37,7 +37,13 @@ def command(
     raw: options.Raw = None,
     force: options.Force = False,
 ) -> None:
-    """Write down who said what in recordings."""
+    """Write down who said what in recordings.
+
+    \b
+    Examples:
+      lcm-stream transcribe talk.m4a --out talk.docx --timestamps
+      lcm-stream transcribe calls --out transcripts --format txt,srt
+    """
     from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.cli.transcribing import Transcription, transcribe_recordings
 

@@ -31,6 +31,10 @@ def command(
         Path | None, typer.Argument(help="A recording to open in the page, or a meeting's folder.")
     ] = None,
     results: Annotated[list[Path] | None, typer.Argument(help="The labels or transcript that it has already.")] = None,
+    whisper: Annotated[
+        str | None, typer.Option(metavar="NAME|DIR", help="Show a transcript, by this Whisper model, such as small.")
+    ] = None,
+    language: options.Language = None,
     meetings: options.MeetingsFolder = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free one.")] = 7463,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs --token-file.")] = "127.0.0.1",
@@ -44,15 +48,17 @@ def command(
     server_key: options.ServerKey = None,
     no_daemon: Annotated[bool, typer.Option("--no-daemon", help="Wait for a daemon, and never start one.")] = False,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not start a browser to show AUDIO.")] = False,
-    whisper: Annotated[
-        str | None, typer.Option(metavar="NAME|DIR", help="Show a transcript, by this Whisper model, such as small.")
-    ] = None,
-    language: options.Language = None,
     prompt: options.Prompt = None,
     device: options.Device = None,
     threads: options.Threads = None,
 ) -> None:
-    """Serve the page for browsers, and WebSocket and HTTP for programs. Starts a daemon if none is there."""
+    """Serve the page for browsers, and WebSocket and HTTP for programs. Starts a daemon if none is there.
+
+    \b
+    Examples:
+      lcm-stream web --whisper small
+      lcm-stream web talk.m4a talk.rttm
+    """
     require_extra("web", "aiohttp")
     from lcm_stream.base.threads import usable_cores
     from lcm_stream.clients.meetings.earlier_corrections import move_out_of_the_cache
