@@ -4,20 +4,24 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 import soxr
 
 from lcm_stream import Diarizer, Settings, diarize
+from lcm_stream.base.state import pack_state, unpack_state
 from lcm_stream.clients.cli.demo import CONVERSATION
 from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, assert_tiles, conversation, der, run, speakers_in, turns_of, voice
+from tests.support.channels import call, in_a_room
 from tests.support.processes import Daemon, RawClient, cli
 
 STORED = Path(__file__).parent / "data" / "version-1"
 MIX = Settings(layout="mix")
 STORED_NEURAL = STORED.with_name("version-1-neural")
+RELEASE_0_2_0 = STORED.with_name("version-0.2.0")
 
 
 def test_a_model():
@@ -104,3 +108,49 @@ def test_a_stereo_checkpoint_of_format_2_goes_on_mixing():
     events = diarizer.push(samples[round(diarizer.heard * 8000) :]) + diarizer.flush()
     assert der(turns_of(events, "revised"), turns_of(run(samples, 8000, MIX, model="plp"), "revised")) < 1
     assert not any("channel" in turn.to_map() for turn in turns_of(events))
+
+
+def without(state, keys):
+    if isinstance(state, dict):
+        return {key: without(state[key], keys) for key in state.keys() - keys}
+    return [without(each, keys) for each in state] if isinstance(state, list) else state
+
+
+@pytest.mark.parametrize("lacking", [set(), {"_background", "_ranges", "_owned", "lopsided", "_explained", "_spoken"}])
+@pytest.mark.parametrize(
+    ("name", "make", "model"),
+    [
+        ("checkpoint", conversation, "default"),
+        ("neural-checkpoint", conversation, "neural"),
+        ("call-checkpoint", call, "default"),
+        ("array-checkpoint", in_a_room, "default"),
+    ],
+)
+def test_a_checkpoint_of_format_3_with_or_without_its_optional_parts(name, make, model, lacking, request):
+    model, samples = request.getfixturevalue(model) if model == "neural" else None, make()
+    stored = pack_state(without(unpack_state((RELEASE_0_2_0 / name).read_bytes()), lacking))
+    diarizer = Diarizer.restore(stored, model)
+    events = diarizer.push(samples[round(diarizer.heard * RATE) :]) + diarizer.flush()
+    assert der(turns_of(events, "revised"), turns_of(run(samples, model=model), "revised")) < 3
+
+
+def keys_of(state, path=""):
+    if isinstance(state, list):
+        return {key for each in state for key in keys_of(each, path)}
+    if not isinstance(state, dict) or path.endswith(("/settings", "/announced", "/matched", "/sums")):
+        return set()
+    return {found for key in state for found in (f"{path}/{key}", *keys_of(state[key], f"{path}/{key}"))}
+
+
+def test_a_checkpoints_keys_are_those_of_its_version(neural):
+    """If this fails, raise the version, add a migration, and list the new version's keys."""
+    keys = set()
+    for samples, options in [
+        (call(0.18), {"model": "plp"}),
+        (in_a_room(), {"voices": STORED / "voices"}),
+        (conversation(), {"model": neural, "settings": Settings(detector="entropy")}),
+    ]:
+        diarizer = Diarizer(**options)
+        diarizer.push(samples[: 9 * RATE])
+        keys |= keys_of(state := unpack_state(diarizer.checkpoint()))
+    assert sorted(keys) == STORED.with_name(f"checkpoint-{state['version']}-keys.txt").read_text().split()

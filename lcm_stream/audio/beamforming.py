@@ -10,7 +10,7 @@ from lcm_stream.audio.correlation import BANDS, LAGS, OVERHANG, Differences, Pai
 from lcm_stream.audio.ranges import Ranges, part_levels
 from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SEGMENTS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 _FOLDED_LAGS = len(LAGS) // 2
 PLACE_WIDTH = _FOLDED_LAGS + BANDS + 1
@@ -32,8 +32,9 @@ class Beam(NamedTuple):
 class Beamformer(Stateful):
     """The other channels wait for the one that hears the sound last, so the beam adds no delay to that one's."""
 
-    STATE = ("_overhang", "_meter", "_correlations", "_steering", "_ranges")
-    OPTIONAL = ("_ranges",)
+    STATE = schema(
+        overhang="_overhang", meter="_meter", correlations="_correlations", steering="_steering", ranges="_ranges"
+    )
 
     def __init__(self, channels: int) -> None:
         self._overhang: Floats = np.zeros((channels, OVERHANG), np.float32)

@@ -12,7 +12,7 @@ from lcm_stream.audio.ring_buffer import RingBuffer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
 from lcm_stream.base.limits import check_sample_rate
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.errors import LcmStreamError
 
 # Blocks lag the input by this many samples at every rate: the look-ahead of the resampling filter.
@@ -33,7 +33,7 @@ class BlockCutter(Stateful):
     Blocks are rounded so that `pack_block` holds them exactly.
     """
 
-    STATE = ("_ring", "_past", "blocks", "taken")
+    STATE = schema(ring="_ring", past="_past", blocks="blocks", taken="taken")
 
     def __init__(self, sample_rate: int) -> None:
         self.sample_rate = check_sample_rate(sample_rate)

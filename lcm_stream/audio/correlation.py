@@ -7,7 +7,7 @@ import numpy as np
 from lcm_stream.audio.framing import frames_of
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SEGMENTS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 LAGS = np.arange(-56, 56)  # Samples, which is enough for microphones 1.2 m apart.
 BANDS = 7  # Of 1 kHz.
@@ -31,7 +31,7 @@ class Differences(NamedTuple):
 class PairMeter(Stateful):
     """Only sound that rises above the steady noise counts, since it has come straight from whoever speaks."""
 
-    STATE = ("_last_powers", "_segment_powers")
+    STATE = schema(last_powers="_last_powers", segment_powers="_segment_powers")
 
     def __init__(self, channels: int) -> None:
         self.first, self.second = np.triu_indices(channels, 1)  # Each pair's channels.

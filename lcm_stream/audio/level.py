@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 SILENT_DB = -120.0
 FAINT_DB = -70.0
 
 
 class LevelMeter(Stateful):
-    STATE = ("level", "loudest")
+    STATE = schema(level="level", loudest="loudest")
 
     def __init__(self) -> None:
         self.level = self.loudest = SILENT_DB

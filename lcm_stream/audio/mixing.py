@@ -3,7 +3,7 @@
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 _OPPOSITE_PHASE = -0.5  # A channel that correlates with the loudest one below this is turned over.
 
@@ -16,7 +16,7 @@ def is_mono(block: Floats) -> bool:
 class Mixer(Stateful):
     """Averages the channels, without letting a miswired one cancel another."""
 
-    STATE = ("_covariance",)
+    STATE = schema(covariance="_covariance")
 
     def __init__(self) -> None:
         self._covariance: Floats = np.zeros((1, 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 PARTS = 5  # Of a block, in which levels are compared.
 
@@ -19,7 +19,7 @@ def part_levels(slopes: Floats) -> Floats:
 
 
 class Ranges(Stateful):
-    STATE = ("floors", "peaks")
+    STATE = schema(floors="floors", peaks="peaks")
 
     def __init__(self, channels: int) -> None:
         self.floors: Floats = np.zeros(channels, np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SEGMENTS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 _PARTS = 10  # Of a segment. The quietest of them is taken for noise.
 _MEMORY = 12  # Segments in which there is almost surely a gap between two words.
@@ -12,7 +12,7 @@ _RANGE = 1e-4  # Noise that is 40 dB under the speech is as good as none.
 
 
 class SoundMeter(Stateful):
-    STATE = ("_recent",)
+    STATE = schema(recent="_recent")
 
     def __init__(self) -> None:
         self._recent: Floats = np.zeros((0, 2), np.float32)  # Each segment's mean power, and its least.

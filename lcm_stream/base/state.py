@@ -1,9 +1,15 @@
 """Saving and restoring the parts of a running stream, with no pickle."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import msgpack
 import numpy as np
+
+
+def schema(**attributes: str) -> Mapping[str, str]:
+    """Return a part's keys in a checkpoint, each with the attribute that it holds. Only the keys are the format."""
+    return attributes
 
 
 class Stateful:
@@ -12,22 +18,19 @@ class Stateful:
     Each is an array, a value that msgpack takes, a list or string-keyed dict of those, or another such part.
     """
 
-    STATE: ClassVar[tuple[str, ...]] = ()
-    OPTIONAL: ClassVar[tuple[str, ...]] = ()  # Those that older checkpoints lack, and that then start afresh.
+    STATE: ClassVar[Mapping[str, str]] = schema()
 
     def get_state(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in self.STATE}
-        return {name: value.get_state() if isinstance(value, Stateful) else value for name, value in values.items()}
+        values = {key: getattr(self, attribute) for key, attribute in self.STATE.items()}
+        return {key: value.get_state() if isinstance(value, Stateful) else value for key, value in values.items()}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        for name in self.STATE:
-            if name in self.OPTIONAL and name not in state:
-                continue
-            part = getattr(self, name)
+        for key, attribute in self.STATE.items():
+            part = getattr(self, attribute)
             if isinstance(part, Stateful):
-                part.set_state(state[name])
+                part.set_state(state[key])
             else:
-                setattr(self, name, state[name])
+                setattr(self, attribute, state[key])
 
 
 def pack_state(state: dict[str, Any]) -> bytes:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.interface.front_end import FURTHEST_REACH, Observation
 
 _FAINT = 15.0  # Decibels under the channel's speech.
@@ -15,7 +15,7 @@ _MEMORY = 20.0  # Seconds of speech, over which its level is averaged. So someon
 class BackgroundFilter(Stateful):
     """While the other party talks, a front end comes to take mere noise for speech, which would make a speaker."""
 
-    STATE = ("_weights", "_level", "_seconds")
+    STATE = schema(weights="_weights", level="_level", seconds="_seconds")
 
     def __init__(self) -> None:
         self._weights = [1.0] * FURTHEST_REACH

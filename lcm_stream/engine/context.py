@@ -6,7 +6,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.lcm.loop import Segments
 from lcm_stream.lcm.windows import data_window
 from lcm_stream.models.interface.front_end import Observation
@@ -21,7 +21,7 @@ _LEAST_ALONE = 0.1
 class Context(Stateful):
     """Rows are segments, counted from `first`, the number of them that have been let go."""
 
-    STATE = ("first", "length", "has_speech", "_certain_frames")
+    STATE = schema(first="first", length="length", has_speech="has_speech", certain_frames="_certain_frames")
 
     def __init__(self, estimation: Estimation, width: int) -> None:
         self.estimation = estimation

@@ -9,7 +9,7 @@ import numpy as np
 from lcm_stream.audio.beamforming import PLACE_WIDTH
 from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.clock import to_segments
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.lcm.loop import Lcm, Scorer
 from lcm_stream.models.interface.calibration import Calibration
 from lcm_stream.models.interface.front_end import FURTHEST_REACH, Observation
@@ -32,7 +32,7 @@ _HANDOVER_SECONDS = 0.5  # this much must be speech.
 class PlaceColumns(Stateful):
     """Widens a stream's observations by PLACE_WIDTH columns."""
 
-    STATE = ("_recent",)
+    STATE = schema(recent="_recent")
 
     def __init__(self) -> None:
         self._recent: Floats = np.zeros((0, PLACE_WIDTH), np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.audio.beamforming import PLACE_WIDTH
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.background import BackgroundFilter
 from lcm_stream.engine.place import PlaceColumns, with_place, without_place
 from lcm_stream.models.interface.front_end import Observation
@@ -14,8 +14,7 @@ from lcm_stream.models.interface.tuning import Tuning
 class RowFormat(Stateful):
     """An array's rows also say where the sound came from, and a separate channel's leave out its background."""
 
-    STATE = ("_places", "_background")
-    OPTIONAL = ("_background",)
+    STATE = schema(places="_places", background="_background")
 
     def __init__(self, layout: str, tuning: Tuning, width: int) -> None:
         self.tuning, self.width, self.model_width = tuning, width, width

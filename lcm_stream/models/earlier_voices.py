@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
+from lcm_stream.base.state import schema
 from lcm_stream.models.interface.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.models.interface.model import Model
 
@@ -25,7 +26,7 @@ class WithEarlierVoices(Model):
 
 
 class _BothFrontEnds(WrappingFrontEnd):
-    STATE = ("_main", "_earlier", "_rows")
+    STATE = schema(main="_main", earlier="_earlier", rows="_rows")
 
     def __init__(self, main: FrontEnd, earlier: FrontEnd, width: int) -> None:
         self._main, self._earlier = main, earlier

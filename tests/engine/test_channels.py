@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from lcm_stream import Diarizer, LcmStreamError, Settings, Timeline, diarize
 from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.channels.routing import Router
-from lcm_stream.base.state import pack_state, unpack_state
 from lcm_stream.engine.background import BackgroundFilter
 from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.diarize import OfflineSystem
@@ -89,22 +88,6 @@ def test_faint_segments_say_nothing_about_a_voice_unless_they_go_on():
     assert kept([-10, -40]) == [True, True, False]
     assert kept([-10, -10]) == [False, True, True]
     assert kept([-40, -40], blocks=40) == [True, True, True]
-
-
-@pytest.mark.parametrize("make", [call, in_a_room])
-def test_a_checkpoint_opens_without_its_optional_parts(make):
-    def without(state):
-        if isinstance(state, list):
-            return list(map(without, state))
-        if isinstance(state, dict):
-            return {key: without(state[key]) for key in state.keys() - {"_background", "_ranges", "_owned", "lopsided"}}
-        return state
-
-    samples, diarizer = make(), Diarizer()
-    events = diarizer.push(samples[: 9 * RATE])
-    restored = Diarizer.restore(pack_state(without(unpack_state(diarizer.checkpoint()))))
-    events += restored.push(samples[9 * RATE :]) + restored.flush()
-    assert der(turns_of(events), turns_of(run(samples))) < 3
 
 
 @pytest.mark.parametrize("leakage", [0, 0.18])

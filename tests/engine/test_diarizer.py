@@ -175,9 +175,9 @@ def test_nothing_in_the_state_grows_but_a_few_bytes_for_each_revised_turn():
     for _ in range(40):
         diarizer.push(conversation())
         state = unpack_state(diarizer.checkpoint())
-        del state["cutter"]["_ring"]  # Up to a block of samples that wait.
+        del state["cutter"]["ring"]  # Up to a block of samples that wait.
         schedule = state["lanes"]["lanes"][0]["schedule"]
-        history, context = schedule.pop("_settled"), schedule["tracker"]["context"]
+        history, context = schedule.pop("settled"), schedule["tracker"]["context"]
         sizes.append(len(pack_state(state)) - 4 * context["length"] * (load_model().width + 57 + 3))
         assert context["length"] <= 2400
         assert len(history) <= 12 * len(REFERENCE) * context["first"] / 4 / (len(conversation()) / RATE)

@@ -10,7 +10,7 @@ from lcm_stream.audio.framing import frames_of
 from lcm_stream.audio.ranges import part_levels
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, FRAME_SAMPLES, SAMPLE_RATE
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 LONGEST_DELAY = 0.34  # Seconds: 300 ms through the software, and the way across a room.
 
@@ -72,7 +72,7 @@ class Comparison:
 
 
 class Comparer(Stateful):
-    STATE = ("_overhang", "_low", "_sums")
+    STATE = schema(overhang="_overhang", low="_low", sums="_sums")
 
     def __init__(self, channels: int) -> None:
         self._overhang: Floats = np.zeros((channels, _FRAME - FRAME_SAMPLES + 1), np.float32)

@@ -6,7 +6,7 @@ from lcm_stream.audio.channels.comparison import Comparison
 from lcm_stream.audio.ranges import PARTS, Ranges
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SECONDS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 _PART_SECONDS = BLOCK_SECONDS / PARTS
 _LOUD = 7.0  # Times the noise floor, and on top of it.
@@ -28,8 +28,9 @@ class LayoutDetector(Stateful):
     has had a turn.
     """
 
-    STATE = ("layout", "_ranges", "_owned", "_votes", "_doubt", "_changes")
-    OPTIONAL = ("_ranges", "_owned")
+    STATE = schema(
+        layout="layout", ranges="_ranges", owned="_owned", votes="_votes", doubt="_doubt", changes="_changes"
+    )
 
     def __init__(self, channels: int) -> None:
         self.layout = "mix"
@@ -77,7 +78,7 @@ class LayoutDetector(Stateful):
     def _tally(self) -> dict[str, float]:
         """Return each layout's votes so far, with the lopsided ones where they now belong."""
         layout = "separate" if self._takes_turns() else "array"
-        return self._votes | {layout: self._votes[layout] + self._votes.get("lopsided", 0.0)}
+        return self._votes | {layout: self._votes[layout] + self._votes["lopsided"]}
 
     def _vote(self, block: Floats, comparison: Comparison) -> dict[str, float]:
         shared, louder, clearer = self._loud_seconds(comparison.levels)
@@ -93,7 +94,7 @@ class LayoutDetector(Stateful):
         elif shared:
             votes["mix" if not closest.delay and _are_copies(block) else "array"] = shared
         # Leakage through a wire is a pure copy. So is sound in a dead room, but that is delayed and no less clear.
-        is_pure, is_often_lopsided = closest.peak >= _PURE, self._votes.get("lopsided", 0) > self._votes["array"]
+        is_pure, is_often_lopsided = closest.peak >= _PURE, self._votes["lopsided"] > self._votes["array"]
         is_leak = closest.delay > _ACROSS_AN_ARRAY or (is_pure and not closest.delay and not is_often_lopsided)
         votes["separate" if is_leak else "lopsided"] += louder
         votes["separate" if is_leak or is_pure else "lopsided"] += clearer

@@ -13,7 +13,7 @@ from lcm_stream.audio.channels.comparison import BANDS, LONGEST_DELAY, Compariso
 from lcm_stream.audio.ranges import PARTS
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, FRAME_SAMPLES, FRAMES_PER_SECOND, to_frames
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 _MEMORY = to_frames(LONGEST_DELAY + 0.66)  # Frames of each channel that can still be heard in another.
 _TAIL, _DECAY = 0.5, 0.88  # A room gives back this share of a frame's power, less by this factor with every frame.
@@ -34,8 +34,9 @@ _NOTHING = 1e-30
 
 
 class LeakGate(Stateful):
-    STATE = ("_past", "_paths", "_floors", "_sounds", "_was_open", "_explained")
-    OPTIONAL = ("_explained",)
+    STATE = schema(
+        past="_past", paths="_paths", floors="_floors", sounds="_sounds", was_open="_was_open", explained="_explained"
+    )
 
     def __init__(self, channels: int) -> None:
         self._past: Floats = np.zeros((channels, _MEMORY, BANDS), np.float32)

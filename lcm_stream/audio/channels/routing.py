@@ -8,7 +8,7 @@ from lcm_stream.audio.channels.layout_detection import LayoutDetector
 from lcm_stream.audio.channels.leakage import LeakGate
 from lcm_stream.audio.mixing import Mixer, is_mono
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 
 class Routed(NamedTuple):
@@ -25,7 +25,7 @@ class Routed(NamedTuple):
 class Router(Stateful):
     """It depends on the signal alone, never on labels, so it can run ahead of them."""
 
-    STATE = ("_mixer", "_comparer", "_judge", "_gate", "_beamformer")
+    STATE = schema(mixer="_mixer", comparer="_comparer", detector="_detector", gate="_gate", beamformer="_beamformer")
 
     def __init__(self, choice: str) -> None:
         self._choice = choice
@@ -35,10 +35,10 @@ class Router(Stateful):
         if len(block) != self._channels:
             self._start(len(block))
         layout, comparison = self._choice if self._channels > 1 else "mix", None
-        if self._comparer and self._judge:
-            if not (is_mono(block) and self._judge.push_mono(block)):
-                self._judge.push(block, comparison := self._comparer.push(block))
-            layout = self._judge.layout
+        if self._comparer and self._detector:
+            if not (is_mono(block) and self._detector.push_mono(block)):
+                self._detector.push(block, comparison := self._comparer.push(block))
+            layout = self._detector.layout
         self._prepare(layout)
         if self._gate and self._comparer:
             return Routed(layout, self._gate.push(block, comparison or self._comparer.push(block)))
@@ -58,7 +58,7 @@ class Router(Stateful):
     def _start(self, channels: int) -> None:
         self._channels, self._layout, self._mixer = channels, "mix", Mixer()
         self._comparer = Comparer(channels) if channels > 1 and self._choice in ("auto", "separate") else None
-        self._judge = LayoutDetector(channels) if channels > 1 and self._choice == "auto" else None
+        self._detector = LayoutDetector(channels) if channels > 1 and self._choice == "auto" else None
         self._gate: LeakGate | None = None
         self._beamformer: Beamformer | None = None
 

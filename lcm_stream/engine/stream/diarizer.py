@@ -141,7 +141,7 @@ class Diarizer:
 
     def _parts(self) -> dict[str, Stateful]:
         audio: dict[str, Stateful] = {"cutter": self._cutter, "router": self._router, "meter": self._meter}
-        return audio | {"front_ends": self._front_ends, "lanes": self._lanes, "narrator": self._builder}
+        return audio | {"front_ends": self._front_ends, "lanes": self._lanes, "events": self._builder}
 
     def _push_cut(self, cut: Cut) -> list[Event]:
         (outcome,) = push_together([(self, cut)])

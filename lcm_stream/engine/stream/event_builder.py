@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from lcm_stream.base.clock import FRAMES_PER_SECOND
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.stream.lanes import ChannelTurn, Due
 from lcm_stream.engine.voices.matching import Names
 from lcm_stream.events import Event, Final, Provisional, Speaker, Turn
@@ -36,7 +36,7 @@ def to_turns(turns: Iterable[ChannelTurn], names: Names, duration: float) -> lis
 
 
 class EventBuilder(Stateful):
-    STATE = ("names", "announced", "heard", "_seq", "_merges")
+    STATE = schema(names="names", announced="announced", heard="heard", seq="_seq", merges="_merges")
 
     def __init__(self, stream: str, names: Names) -> None:
         self.stream, self.names = stream, names

@@ -7,7 +7,7 @@ import numpy as np
 
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.counting.distinction import pair_llrs
 from lcm_stream.engine.other_channels import beside_other_channels
 from lcm_stream.engine.rows import RowFormat
@@ -18,7 +18,7 @@ from lcm_stream.settings import Settings
 
 
 class Lane(Stateful):
-    STATE = ("schedule", "_sound", "_rows")
+    STATE = schema(schedule="schedule", sound="_sound", rows="_rows")
 
     def __init__(self, rows: RowFormat, settings: Settings) -> None:
         self._rows, self._settings, self._sound = rows, settings, SoundMeter()

@@ -10,7 +10,7 @@ from lcm_stream.audio.channels.routing import Routed
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, to_frames
 from lcm_stream.base.limits import MAX_SPEAKERS
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.decoding.decoder import FrameTurn
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.lane import Lane
@@ -45,7 +45,7 @@ class Lanes(Stateful):
     Those people are unplaced until they speak in one lane, and the other lanes then forget them.
     """
 
-    STATE = ("frames", "merges", "_origin", "_history", "_unplaced")
+    STATE = schema(frames="frames", merges="merges", origin="_origin", history="_history", unplaced="_unplaced")
 
     def __init__(self, tuning: Tuning, settings: Settings, width: int) -> None:
         self._tuning, self._settings, self._width = tuning, settings, width

@@ -1,25 +1,27 @@
-"""Brings a checkpoint of an earlier format up to the present one."""
+"""Brings a checkpoint of an earlier format up to the present one, a version at a time.
+
+Each step spells its keys out, and asks no part for its state, so that it stays true when the parts change.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from lcm_stream.audio.channels.routing import Router
 from lcm_stream.audio.mixing import polarities
-from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.clock import SEGMENT_FRAMES
 from lcm_stream.engine.decoding.decoder import FrameTurn
 from lcm_stream.engine.stream.history import pack_turns
 from lcm_stream.errors import LcmStreamError
+from lcm_stream.models.interface.front_end import FURTHEST_REACH
 
-CHECKPOINT_VERSION = 3
+CHECKPOINT_VERSION = 4
+_RENAMED_IN_VERSION_4 = {"narrator": "events", "_pace": "trigger", "_judge": "detector"}
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    if state["version"] == 1:
-        state = _from_version_1(state)
-    if state["version"] == 2:
-        state = _from_version_2(state)
+    for version, step in enumerate((_from_version_1, _from_version_2, _from_version_3), 1):
+        if state["version"] == version:
+            state = step(state) | {"version": version + 1}
     if state["version"] != CHECKPOINT_VERSION:
         raise LcmStreamError(f"the checkpoint has format version {state['version']!r:.20}; upgrade lcm-stream")
     return state
@@ -30,7 +32,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 
     Version 1 had other names, kept whole rows of statistics for voices, and did not measure the sound.
     """
-    state["schedule"], state["sound"] = state.pop("labeller"), SoundMeter().get_state()
+    state["schedule"], state["sound"] = state.pop("labeller"), {"_recent": np.zeros((0, 2), np.float32)}
     tracker = state["schedule"]["tracker"]
     tracker["recent"] = tracker.pop("_recent")
     context, rows = tracker["context"], tracker["context"]["rows"]
@@ -39,10 +41,10 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     rows["purity"] = np.where(rows["purity"] > 0, rows["purity"], np.float32(1))
     names = state["narrator"]["names"]
     names["_takes"], names["_spaces"] = list(names["_takes"]), [0] * len(names["_owners"])
-    return state | {"version": 2}
+    return state
 
 
-def _with_pace(front_end: dict[str, Any]) -> dict[str, Any]:
+def _with_trigger(front_end: dict[str, Any]) -> dict[str, Any]:
     """Add the state that an earlier neural front end lacked.
 
     The neural model once ran its networks at every block, and took no overlap from the i-vectors' front end.
@@ -67,7 +69,8 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     covariance, context = cutter.pop("_covariance"), schedule["tracker"]["context"]
     cutter["_past"] = np.outer(polarities(covariance), cutter["_past"])
     schedule["_settled"] = pack_turns([FrameTurn(*turn) for turn in schedule["_settled"].tolist()])
-    router = Router("mix").get_state() | {"channels": len(covariance), "_mixer": {"_covariance": covariance}}
+    router = {"channels": len(covariance), "layout": "mix", "_mixer": {"_covariance": covariance}}
+    router |= dict.fromkeys(("_comparer", "_judge", "_gate", "_beamformer"))
     lanes = {
         "layout": "mix",
         "lanes": [{"schedule": schedule, "_sound": state["sound"], "_rows": {"_places": None}}],
@@ -79,7 +82,41 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     }
     parts = {
         "router": router,
-        "front_ends": {"layout": "mix", "each": [_with_pace(state["front_end"])]},
+        "front_ends": {"layout": "mix", "each": [_with_trigger(state["front_end"])]},
         "lanes": lanes,
     }
-    return state | parts | {"version": 3, "settings": state["settings"] | {"layout": "mix"}}
+    return state | parts | {"settings": state["settings"] | {"layout": "mix"}}
+
+
+def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Convert a checkpoint of version 3.
+
+    Its keys were the names of attributes, and it could lack some state, which starts afresh.
+    """
+    state = _renamed(state)
+    router, channels = state["router"], state["router"]["channels"]
+
+    def ranges() -> dict[str, Any]:
+        return {"floors": np.zeros(channels, np.float32), "peaks": np.zeros(channels, np.float32)}
+
+    _fill(router["detector"], ranges=ranges(), owned=[0.0] * channels)
+    _fill(router["detector"] and router["detector"]["votes"], lopsided=0.0)
+    _fill(router["gate"], explained=None)
+    _fill(router["beamformer"], ranges=ranges())
+    for front_end in state["front_ends"]["each"]:
+        _fill(front_end.get("main", front_end).get("trigger"), spoken=0.0)
+    for lane in state["lanes"]["lanes"]:
+        background = {"weights": [1.0] * FURTHEST_REACH, "level": 0.0, "seconds": 0.0}
+        _fill(lane["rows"], background=background if state["lanes"]["layout"] == "separate" else None)
+    return state
+
+
+def _renamed(state: Any) -> Any:
+    if isinstance(state, dict):
+        return {_RENAMED_IN_VERSION_4.get(key, key.lstrip("_")): _renamed(value) for key, value in state.items()}
+    return list(map(_renamed, state)) if isinstance(state, list) else state
+
+
+def _fill(part: dict[str, Any] | None, **missing: Any) -> None:
+    if part is not None:
+        part.update(missing | part)

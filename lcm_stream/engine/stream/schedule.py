@@ -7,7 +7,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES, to_segments
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.decoding.decoder import FrameTurn, TurnDecoder, first_row_needed
 from lcm_stream.engine.stream.counting import SpeakerCounter
 from lcm_stream.engine.stream.history import pack_turns, unpack_turns
@@ -38,7 +38,7 @@ class DueLabels:
 
 
 class Schedule(Stateful):
-    STATE = ("tracker", "_labelled", "_final", "_settled")
+    STATE = schema(tracker="tracker", labelled="_labelled", final="_final", settled="_settled")
 
     def __init__(self, tuning: Tuning, settings: Settings, width: int) -> None:
         self.tracker = Tracker(tuning.estimation, settings.final_latency, width)

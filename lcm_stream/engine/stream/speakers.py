@@ -3,13 +3,15 @@
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 
 
 class Speakers(Stateful):
     """A speaker is a candidate until confirmed. Labels are numbers; only a confirmed speaker's is kept for good."""
 
-    STATE = ("q", "settled", "labels", "confirmed", "published", "merges")
+    STATE = schema(
+        q="q", settled="settled", labels="labels", confirmed="confirmed", published="published", merges="merges"
+    )
 
     def __init__(self, width: int) -> None:
         self.q: Floats = np.zeros((0, 0), np.float32)  # A row for each of the context's.

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SEGMENTS, to_segments
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.context import Context
 from lcm_stream.engine.stream.speakers import Speakers
 from lcm_stream.lcm.loop import speaker_statistics
@@ -15,7 +15,7 @@ _RECENT = to_segments(6)
 
 
 class Tracker(Stateful):
-    STATE = ("context", "speakers", "totals", "_earlier", "recent")
+    STATE = schema(context="context", speakers="speakers", totals="totals", earlier="_earlier", recent="recent")
 
     def __init__(self, estimation: Estimation, final_latency: float, width: int) -> None:
         self.context, self.speakers = Context(estimation, width), Speakers(width)

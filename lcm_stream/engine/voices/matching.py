@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.voices.folder import Voice, space_of
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import PreparedTakes, VoiceSpace
@@ -18,7 +18,7 @@ _SHORT_SPEECH = 0.3  # Over the seconds that a speaker has spoken, this is added
 class Names(Stateful):
     """Keyed by speaker. It holds its own copy of the voices, so that a restored stream goes on as it would have."""
 
-    STATE = ("_takes", "_spaces", "_owners", "given", "matched")
+    STATE = schema(takes="_takes", spaces="_spaces", owners="_owners", given="given", matched="matched")
 
     def __init__(self, voices: list[Voice], model: Model) -> None:
         self._model = model

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import FRAMES_PER_SECOND, SEGMENT_FRAMES
+from lcm_stream.base.state import schema
 from lcm_stream.models.bottleneck import filterbank
 from lcm_stream.models.bottleneck.architecture import (
     ACTIVITY_HEAD,
@@ -41,7 +42,7 @@ _EARLY_STEPS = HINDSIGHT_STEPS - FEATURE_LAG
 class BottleneckFrontEnd(FrontEnd):
     """Each observation covers the block and the segment before it, whose features and hindsight have only now come."""
 
-    STATE = ("_overhang", "_peak", "_memory", "_early_steps", "_entropy")
+    STATE = schema(overhang="_overhang", peak="_peak", memory="_memory", early_steps="_early_steps", entropy="_entropy")
 
     def __init__(self, network: Network, by_entropy: bool) -> None:
         self._network = network

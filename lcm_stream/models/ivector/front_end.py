@@ -6,6 +6,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND
+from lcm_stream.base.state import schema
 from lcm_stream.models.features.cepstra import DELTA_REACH, Features
 from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
 from lcm_stream.models.interface.front_end import FrontEnd, Observation
@@ -29,7 +30,7 @@ def length_normalised(statistics: Floats) -> Floats:
 
 
 class IvectorFrontEnd(FrontEnd):
-    STATE = ("_overhang", "_statics", "_detector")
+    STATE = schema(overhang="_overhang", statics="_statics", detector="_detector")
 
     def __init__(self, features: Features, detector: LearnedDetector | EntropyDetector, summarise: Summarise) -> None:
         self._features, self._detector, self._summarise = features, detector, summarise

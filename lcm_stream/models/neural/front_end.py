@@ -8,9 +8,10 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, FRAMES_PER_SECOND, SEGMENT_FRAMES
+from lcm_stream.base.state import schema
 from lcm_stream.models.interface.front_end import FrontEnd, Observation, WrappingFrontEnd
 from lcm_stream.models.neural.listener import Listener, shift
-from lcm_stream.models.neural.triggers import Pace
+from lcm_stream.models.neural.triggers import Trigger
 
 _DETECTOR_SAY = 0.5  # In what segmentation takes for silence.
 _DETECTOR_VOTE = 0.03  # Where one window's vote weighs up to 1. Even at a window's edge, segmentation knows better.
@@ -23,13 +24,20 @@ _MISSED_SPEECH, _ENOUGH_SAY = 0.25, 0.3
 class NeuralFrontEnd(WrappingFrontEnd):
     """An observation reaches back over the whole window when the networks have just run."""
 
-    STATE = ("_listener", "_pace", "_ivectors", "_statistics", "_activity", "_earlier_embedding")
+    STATE = schema(
+        listener="_listener",
+        trigger="_trigger",
+        ivectors="_ivectors",
+        statistics="_statistics",
+        activity="_activity",
+        earlier_embedding="_earlier_embedding",
+    )
 
-    def __init__(self, listener: Listener, pace: Pace, ivectors: FrontEnd, ivector_width: int) -> None:
-        self._listener, self._pace, self._ivectors = listener, pace, ivectors
+    def __init__(self, listener: Listener, trigger: Trigger, ivectors: FrontEnd, ivector_width: int) -> None:
+        self._listener, self._trigger, self._ivectors = listener, trigger, ivectors
         # What the i-vectors' front end has said of the window: its rows, and the chances of speech and of overlap.
-        self._statistics: Floats = np.zeros((pace.reach.window, ivector_width), np.float32)
-        self._activity: Floats = np.zeros((pace.reach.window * SEGMENT_FRAMES, 2), np.float32)
+        self._statistics: Floats = np.zeros((trigger.reach.window, ivector_width), np.float32)
+        self._activity: Floats = np.zeros((trigger.reach.window * SEGMENT_FRAMES, 2), np.float32)
         self._earlier_embedding = listener.embeddings(1)[0]  # The last one so far.
 
     @property
@@ -44,7 +52,7 @@ class NeuralFrontEnd(WrappingFrontEnd):
         if observation.overlap is not None:
             self._activity[-len(observation.overlap) :, 1] = observation.overlap
         self._listener.advance(block)
-        if is_due := self._pace.is_due(self._statistics, self._activity, is_last):
+        if is_due := self._trigger.is_due(self._statistics, self._activity, is_last):
             self._listener.listen()
         rows = len(self._statistics) if is_due else len(observation.speech) // SEGMENT_FRAMES
         is_heard = is_due or self._listener.votes[-rows * SEGMENT_FRAMES, 2] > 0

@@ -10,7 +10,7 @@ import numpy as np
 from lcm_stream.audio.blocks import DELAY
 from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, SEGMENT_FRAMES, SEGMENT_SECONDS, to_segments
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.features.spectrum import OVERHANG, WINDOW_SAMPLES
 from lcm_stream.models.neural.filterbank import log_filterbanks
 
@@ -39,7 +39,7 @@ class Reach:
 class Listener(Stateful):
     """Keeps the last window of audio, and what the networks have made of it whenever they were run."""
 
-    STATE = ("_samples", "_level", "_heard", "_votes", "_changes", "_sums")
+    STATE = schema(samples="_samples", level="_level", heard="_heard", votes="_votes", changes="_changes", sums="_sums")
 
     def __init__(self, segment: Network, embed: Network, dimensions: int, reach: Reach) -> None:
         self._segment, self._embed, self._reach = segment, embed, reach

@@ -35,6 +35,6 @@ class NeuralModel(Model):
 
     def front_end(self, detector: str) -> FrontEnd:
         networks, ivectors = self._networks, self._ivectors
-        pace = RecordingTrigger() if self._whole else StreamTrigger(ivectors.width)
-        listener = Listener(networks.segment, networks.embed, networks.dimensions, pace.reach)
-        return NeuralFrontEnd(listener, pace, ivectors.front_end(detector), ivectors.width)
+        trigger = RecordingTrigger() if self._whole else StreamTrigger(ivectors.width)
+        listener = Listener(networks.segment, networks.embed, networks.dimensions, trigger.reach)
+        return NeuralFrontEnd(listener, trigger, ivectors.front_end(detector), ivectors.width)

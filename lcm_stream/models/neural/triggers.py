@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SECONDS, BLOCK_SEGMENTS, SEGMENT_FRAMES, to_segments
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.interface.front_end import FURTHEST_REACH
 from lcm_stream.models.neural.listener import Reach
 
@@ -23,8 +23,7 @@ _JUDGED_WITH_HINDSIGHT = slice(-BLOCK_FRAMES - SEGMENT_FRAMES, -SEGMENT_FRAMES)
 class StreamTrigger(Stateful):
     """Soon after a change of voice or an overlap, seldom within a turn, and never in silence."""
 
-    STATE = ("_doubt", "_waited", "_voice", "_spoken")
-    OPTIONAL = ("_spoken",)
+    STATE = schema(doubt="_doubt", waited="_waited", voice="_voice", spoken="_spoken")
     reach = Reach(window=to_segments(5), least=to_segments(4), stretch=115)
 
     def __init__(self, width: int) -> None:
@@ -53,7 +52,7 @@ class StreamTrigger(Stateful):
 class RecordingTrigger(Stateful):
     """Long windows that hardly overlap, where no label is waited for."""
 
-    STATE = ("_waited",)
+    STATE = schema(waited="_waited")
     reach = Reach(window=FURTHEST_REACH, least=FURTHEST_REACH, stretch=190)
     _HOP = to_segments(9.5)
 
@@ -68,4 +67,4 @@ class RecordingTrigger(Stateful):
         return bool(activity[:, 0].max() > _LEAST_DOUBT)
 
 
-Pace = StreamTrigger | RecordingTrigger
+Trigger = StreamTrigger | RecordingTrigger

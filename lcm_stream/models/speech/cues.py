@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_FRAMES
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.features.pitch import PITCHES, RIPPLE_BINS, ripple, salience
 from lcm_stream.models.features.plp import SILENCE
 from lcm_stream.models.features.spectrum import mel_filters
@@ -47,7 +47,7 @@ _VOICING_SCALE, _VOICING_SHIFT = np.array([[[1], [1], [3], [2]], [[-2], [-1], [0
 
 
 class CueTracker(Stateful):
-    STATE = ("_past", "_ripples", "_pitch", "_floors", "_peak")
+    STATE = schema(past="_past", ripples="_ripples", pitch="_pitch", floors="_floors", peak="_peak")
 
     def __init__(self) -> None:
         self._peak = float(np.log(SILENCE))

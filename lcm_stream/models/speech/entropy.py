@@ -4,7 +4,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.features.plp import SILENCE
 from lcm_stream.models.features.spectrum import OVERHANG, power_spectra
 from lcm_stream.models.speech.cues import DETECTOR_STRIDE
@@ -18,7 +18,7 @@ _NOISE_ENTROPY = 0.84  # As a share of a flat subband's; harmonics bring it lowe
 
 
 class EntropyDetector(Stateful):
-    STATE = ("_energies", "_scores")
+    STATE = schema(energies="_energies", scores="_scores")
 
     def __init__(self) -> None:
         self._energies: Floats = np.zeros(0)
@@ -47,7 +47,7 @@ class EntropyDetector(Stateful):
 class EntropyListener(Stateful):
     """The same detector on blocks of samples, for a front end that has other spectra."""
 
-    STATE = ("_overhang", "_detector")
+    STATE = schema(overhang="_overhang", detector="_detector")
 
     def __init__(self) -> None:
         self._overhang: Floats = np.zeros(OVERHANG, np.float32)

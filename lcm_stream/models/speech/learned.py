@@ -6,7 +6,7 @@ import numpy as np
 
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import SEGMENT_FRAMES
-from lcm_stream.base.state import Stateful
+from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.speech.cues import STEP_FRAMES, CueTracker
 
 # The network judges each step twice: at once, and again when this many more have been heard.
@@ -25,7 +25,7 @@ class Perceptron:
 
 
 class LearnedDetector(Stateful):
-    STATE = ("_cues",)
+    STATE = schema(cues="_cues")
 
     def __init__(self, network: Perceptron) -> None:
         self._network = network
