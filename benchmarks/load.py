@@ -22,7 +22,6 @@ from lcm_stream import Diarizer
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SAMPLES, BLOCK_SECONDS, SAMPLE_RATE
 from lcm_stream.base.memory import keep_freed_memory
-from lcm_stream.engine.stream.diarizer import cutter_of, push_together
 from tests.support.processes import Daemon, RawClient
 
 STREAMS, SECONDS, SECONDS_ALONE = 250, 60, 15
@@ -124,7 +123,7 @@ def engine_alone(streams: int, seconds: int, at_once: int) -> float:
     starts = range(0, seconds * SAMPLE_RATE, BLOCK_SAMPLES)
     began = time.process_time()
     for start, batch in product(starts, batches):
-        push_together([(each, cutter_of(each).cut(audio[start:][:BLOCK_SAMPLES])) for each, audio in batch])
+        Diarizer.push_together([(each, each.cutter.cut(audio[start:][:BLOCK_SAMPLES])) for each, audio in batch])
     return (time.process_time() - began) / len(starts) / streams
 
 

@@ -18,7 +18,7 @@ from lcm_stream.audio.packing import pack_block, unpack_block
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.clock import BLOCK_SECONDS
-from lcm_stream.engine.stream.diarizer import Diarizer, cutter_of, push_together
+from lcm_stream.engine.stream.diarizer import Diarizer
 from lcm_stream.errors import LcmStreamError, LcmStreamWarning
 from lcm_stream.events import Event
 from lcm_stream.models.loading import load_model
@@ -68,7 +68,8 @@ class _Engine:
 
     def cut(self, samples: bytes) -> Cut:
         frames = self.pcm.decode(samples)
-        return cutter_of(self.diarizer).cut(frames[self._rebuild_with(frames) :])
+        heard = self._rebuild_with(frames)
+        return self.diarizer.cutter.cut(frames[heard:])
 
     def replay(self, blocks: list[bytes], taken: int, resent_from: int) -> Cut:
         self._rebuilt = BlockCutter(self.pcm.sample_rate)
@@ -84,11 +85,10 @@ class _Engine:
         """Return how many of the frames the engine has already heard."""
         if self._rebuilt is None:
             return 0
-        cutter = cutter_of(self.diarizer)
-        self._rebuilt.cut(heard := frames[: cutter.taken - self._rebuilt.taken])
-        if self._rebuilt.taken == cutter.taken:
-            cutter.set_state(self._rebuilt.get_state())
-            self._rebuilt = None
+        taken = self.diarizer.cutter.taken
+        self._rebuilt.cut(heard := frames[: taken - self._rebuilt.taken])
+        if self._rebuilt.taken == taken:
+            self.diarizer.cutter, self._rebuilt = self._rebuilt, None
         return len(heard)
 
 
@@ -145,7 +145,7 @@ class Engines:
                 engine = self._streams[run]
                 cut = engine.cut(step[1]) if step[0] == "audio" else engine.replay(*step[1:])
                 cuts.append((run, step, outcome, cut))
-        results = push_together([(self._streams[run].diarizer, cut) for run, *_, cut in cuts])
+        results = Diarizer.push_together([(self._streams[run].diarizer, cut) for run, *_, cut in cuts])
         a_block = (time.process_time() - began) / max(1, sum(len(cut.blocks) for *_, cut in cuts))
         for (run, step, outcome, cut), result in zip(cuts, results, strict=True):
             if isinstance(result, Exception):

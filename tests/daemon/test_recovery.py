@@ -146,7 +146,7 @@ def test_a_stream_on_which_the_engine_always_sticks_is_ended(tmp_path):
     patch = """
 import time, lcm_stream.service.workers.engines as engines, lcm_stream.service.workers.process as worker
 worker._LONGEST_STEP_SECONDS, worker._PULSE_SECONDS = 1.0, 0.1
-engines.push_together = lambda *_: time.sleep(1000)
+engines.Diarizer.push_together = lambda *_: time.sleep(1000)
 """
     with Daemon(command=patched_command(tmp_path, patch)) as daemon, pytest.raises(LcmStreamError, match="hanging"):
         daemon.send("talk", conversation()[:RATE])

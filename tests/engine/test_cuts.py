@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from lcm_stream import Diarizer, LcmStreamError
 from lcm_stream.audio.blocks import DELAY, BlockCutter
 from lcm_stream.audio.packing import pack_block, unpack_block
-from lcm_stream.engine.stream.diarizer import announce_gap, cutter_of, push_together
 from tests.support.audio import RATE, assert_tiles, conversation, run, voice
 
 
@@ -44,18 +43,17 @@ def test_stored_cuts_give_the_events_and_the_checkpoint_of_the_audio():
     samples = soxr.resample(np.column_stack([voice("slt")[: 6 * RATE], voice("rms")[: 6 * RATE]]), RATE, 44_100)
     direct, fed, cutter = Diarizer(44_100), Diarizer(44_100), BlockCutter(44_100)
     for chunk in np.array_split(samples, 17)[:-1]:
-        assert push_together([(fed, stored(cutter.cut(chunk)))]) == [direct.push(chunk)]
+        assert Diarizer.push_together([(fed, stored(cutter.cut(chunk)))]) == [direct.push(chunk)]
         assert fed.heard == direct.heard
-    gap = announce_gap(fed, 44_100, "lost")
-    assert gap + push_together([(fed, stored(cutter.cut(np.zeros((44_100, 2)))))])[0] == direct.skip(1)
-    cutter_of(fed).set_state(cutter.get_state())
+    fed.cutter = cutter
+    assert fed.skip(1) == direct.skip(1)
     assert fed.checkpoint() == direct.checkpoint()
-    assert push_together([(fed, stored(cutter.cut_last()))]) == [direct.flush()]
+    assert Diarizer.push_together([(fed, stored(cutter.cut_last()))]) == [direct.flush()]
 
 
 def test_audio_can_follow_cuts_whose_cutter_is_lost():
     diarizer, samples = Diarizer(), conversation()[: 6 * RATE, None]
-    (events,) = push_together([(diarizer, BlockCutter(RATE).cut(samples[:50_000]))])
+    (events,) = Diarizer.push_together([(diarizer, BlockCutter(RATE).cut(samples[:50_000]))])
     assert_tiles(events + diarizer.push(samples[50_000:]) + diarizer.flush(), 6)
 
 
@@ -63,7 +61,7 @@ def test_streams_pushed_together_say_what_each_would_alone_and_fail_alone():
     talks, ended = [conversation()[: 20 * RATE], voice("awb")[: 3 * RATE]], Diarizer()
     streams = [Diarizer(), Diarizer()]
     ended.flush()
-    work = [(stream, cutter_of(stream).cut(talk[:, None])) for stream, talk in zip(streams, talks, strict=True)]
-    fault, *told = push_together([(ended, work[1][1]), *work])
+    work = [(stream, stream.cutter.cut(talk[:, None])) for stream, talk in zip(streams, talks, strict=True)]
+    fault, *told = Diarizer.push_together([(ended, work[1][1]), *work])
     assert fault.code == "stream_ended"
     assert [events + stream.flush() for events, stream in zip(told, streams, strict=True)] == list(map(run, talks))

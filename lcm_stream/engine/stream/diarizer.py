@@ -33,7 +33,11 @@ from lcm_stream.timeline import JoinedTurns
 
 
 class Diarizer:
-    """One stream. Its events depend only on the samples and the settings, however the audio is cut into chunks."""
+    """One stream. Its events depend only on the samples and the settings, however the audio is cut into chunks.
+
+    `push` has `cutter` make blocks of the audio, and gives them to `push_together`. The daemon takes those two steps
+    itself, so that it can journal the blocks, and run many streams at once.
+    """
 
     def __init__(
         self,
@@ -46,8 +50,8 @@ class Diarizer:
     ) -> None:
         self._settings = (settings or Settings()).require_streaming()
         known, self._model = load_voices(voices, model)
-        self._cutter, self._meter, self._router = BlockCutter(sample_rate), LevelMeter(), Router(self._settings.layout)
-        self._tuning = for_sample_rate(self._model.tuning_for(self._settings), self._cutter.sample_rate)
+        self.cutter, self._meter, self._router = BlockCutter(sample_rate), LevelMeter(), Router(self._settings.layout)
+        self._tuning = for_sample_rate(self._model.tuning_for(self._settings), self.cutter.sample_rate)
         self._front_ends = FrontEnds(self._model, self._settings.detector)
         self._lanes = Lanes(self._tuning, self._settings, self._model.width)
         self._builder = EventBuilder(stream, Names(known, self._model))
@@ -56,7 +60,7 @@ class Diarizer:
     @property
     def heard(self) -> float:
         """Seconds of audio taken in."""
-        return round(self._cutter.seconds, 6)
+        return round(self.cutter.seconds, 6)
 
     @property
     def level(self) -> float:
@@ -70,20 +74,59 @@ class Diarizer:
         """
         self._require_running()
         frames, events = as_frames(samples, encoding, channels), []
-        step = int(BLOCKS_AT_ONCE * BLOCK_SECONDS * self._cutter.sample_rate)
+        step = int(BLOCKS_AT_ONCE * BLOCK_SECONDS * self.cutter.sample_rate)
         for start in range(0, len(frames), step):
-            if (cut := self._cutter.cut(frames[start : start + step])).blocks:
+            if (cut := self.cutter.cut(frames[start : start + step])).blocks:
                 events += self._push_cut(cut)
         return events
+
+    @staticmethod
+    def push_together(work: Sequence[tuple["Diarizer", Cut]]) -> list[list[Event] | Exception]:
+        """Give each of several streams one cut, with their front ends run in one call, and return their events.
+
+        They are the events of `push`, or of `flush` for a last cut. A stream that fails has its exception in their
+        place, and does not hold up the others.
+        """
+        events: list[list[Event]] = [[] for _ in work]
+        faults: dict[int, Exception] = {}
+
+        def apart(index: int, action: Callable[..., Any], *arguments: Any) -> Any:
+            """Return what the action does, or nothing if this stream has failed."""
+            if index not in faults:
+                try:
+                    return action(*arguments)
+                except Exception as fault:
+                    faults[index] = fault
+            return []
+
+        for index, (diarizer, cut) in enumerate(work):
+            apart(index, diarizer._require_running)
+            apart(index, diarizer.cutter.follow, cut)
+        with one_blas_thread():
+            for start in range(0, max((len(cut.blocks) for _, cut in work), default=0), BLOCKS_AT_ONCE):
+                routes = [
+                    apart(index, diarizer._route, cut.blocks[start : start + BLOCKS_AT_ONCE])
+                    for index, (diarizer, cut) in enumerate(work)
+                ]
+                found = iter(observe([pair for blocks in routes for _, feeds in blocks for pair in feeds]))
+                for index, ((diarizer, cut), blocks) in enumerate(zip(work, routes, strict=True)):
+                    for routed, feeds in blocks:
+                        events[index] += apart(index, diarizer._step, routed, [next(found) for _ in feeds], cut.is_last)
+            for index, (diarizer, cut) in enumerate(work):
+                if cut.is_last:
+                    events[index] += apart(index, diarizer._end)
+        return [faults.get(index, told) for index, told in enumerate(events)]
 
     def skip(self, seconds: float, reason: str = "lost") -> list[Event]:
         """Account for audio that was lost, so that later times stay true."""
         if not 0 <= seconds <= MAX_GAP:
             raise LcmStreamError(f"a gap must last from 0 to {MAX_GAP:g} s, not {seconds}")
-        rate = self._cutter.sample_rate
-        events = announce_gap(self, frames := round(seconds * rate), reason)
+        rate, start = self.cutter.sample_rate, self._catch_up()
+        frames = round(seconds * rate)
+        end = round((self.cutter.taken + frames) / rate, 6)
+        events: list[Event] = [self._builder.event(Gap, start=start, end=end, reason=reason)]
         for done in range(0, frames, rate):
-            events += self.push(np.zeros((min(rate, frames - done), self._cutter.channels), np.float32))
+            events += self.push(np.zeros((min(rate, frames - done), self.cutter.channels), np.float32))
         return events
 
     def revise(self) -> list[Event]:
@@ -98,7 +141,7 @@ class Diarizer:
     def flush(self) -> list[Event]:
         """End the stream: the last final labels, the revised timeline, and `End`."""
         self._require_running()
-        return self._push_cut(self._cutter.cut_last())
+        return self._push_cut(self.cutter.cut_last())
 
     def name_speaker(self, speaker: str, name: str | None) -> list[Event]:
         """Have this speaker's turns carry a name, or with None no name."""
@@ -120,7 +163,7 @@ class Diarizer:
     def checkpoint(self) -> bytes:
         """All that `restore` needs to go on exactly as this stream would."""
         self._require_running()
-        setup = {"sample_rate": self._cutter.sample_rate, "stream": self._builder.stream}
+        setup = {"sample_rate": self.cutter.sample_rate, "stream": self._builder.stream}
         head = {"version": CHECKPOINT_VERSION, "model": self._model.fingerprint, "settings": self._settings.to_map()}
         return pack_state(head | setup | {name: part.get_state() for name, part in self._parts().items()})
 
@@ -140,11 +183,11 @@ class Diarizer:
         return diarizer
 
     def _parts(self) -> dict[str, Stateful]:
-        audio: dict[str, Stateful] = {"cutter": self._cutter, "router": self._router, "meter": self._meter}
+        audio: dict[str, Stateful] = {"cutter": self.cutter, "router": self._router, "meter": self._meter}
         return audio | {"front_ends": self._front_ends, "lanes": self._lanes, "events": self._builder}
 
     def _push_cut(self, cut: Cut) -> list[Event]:
-        (outcome,) = push_together([(self, cut)])
+        (outcome,) = self.push_together([(self, cut)])
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
@@ -184,7 +227,7 @@ class Diarizer:
         return events
 
     def _frames(self) -> int:
-        return -(-self._cutter.taken * FRAMES_PER_SECOND // self._cutter.sample_rate)
+        return -(-self.cutter.taken * FRAMES_PER_SECOND // self.cutter.sample_rate)
 
     def _catch_up(self) -> float:
         """For events that come between blocks."""
@@ -203,52 +246,3 @@ class Diarizer:
                 return self._lanes.current(label)
         known = ", ".join(map(speaker_id, labels)) or "none yet"
         raise LcmStreamError(f"there is no speaker {speaker!r:.40}; the speakers are: {known}", "unknown_speaker")
-
-
-def cutter_of(diarizer: Diarizer) -> BlockCutter:
-    """Return the cutter that a stream's `push` uses, and whose state is part of its checkpoint."""
-    return diarizer._cutter
-
-
-def announce_gap(diarizer: Diarizer, frames: int, reason: str) -> list[Event]:
-    """Return the event with which `skip` begins. So many frames of silence must be pushed next."""
-    start, cutter = diarizer._catch_up(), diarizer._cutter
-    end = round((cutter.taken + frames) / cutter.sample_rate, 6)
-    return [diarizer._builder.event(Gap, start=start, end=end, reason=reason)]
-
-
-def push_together(work: Sequence[tuple[Diarizer, Cut]]) -> list[list[Event] | Exception]:
-    """Give each of several streams one cut, with their front ends run in one call, and return each one's events.
-
-    They are the events of `push`, or of `flush` for a last cut. A stream that fails has its exception in their place,
-    and does not hold up the others.
-    """
-    events: list[list[Event]] = [[] for _ in work]
-    faults: dict[int, Exception] = {}
-
-    def apart(index: int, action: Callable[..., Any], *arguments: Any) -> Any:
-        """Return what the action does, or nothing if this stream has failed."""
-        if index not in faults:
-            try:
-                return action(*arguments)
-            except Exception as fault:
-                faults[index] = fault
-        return []
-
-    for index, (diarizer, cut) in enumerate(work):
-        apart(index, diarizer._require_running)
-        apart(index, diarizer._cutter.follow, cut)
-    with one_blas_thread():
-        for start in range(0, max((len(cut.blocks) for _, cut in work), default=0), BLOCKS_AT_ONCE):
-            routes = [
-                apart(index, diarizer._route, cut.blocks[start : start + BLOCKS_AT_ONCE])
-                for index, (diarizer, cut) in enumerate(work)
-            ]
-            found = iter(observe([pair for blocks in routes for _, feeds in blocks for pair in feeds]))
-            for index, ((diarizer, cut), blocks) in enumerate(zip(work, routes, strict=True)):
-                for routed, feeds in blocks:
-                    events[index] += apart(index, diarizer._step, routed, [next(found) for _ in feeds], cut.is_last)
-        for index, (diarizer, cut) in enumerate(work):
-            if cut.is_last:
-                events[index] += apart(index, diarizer._end)
-    return [faults.get(index, told) for index, told in enumerate(events)]
