@@ -1,4 +1,11 @@
-"""Delay-and-sum beamforming by GCC-PHAT, for microphones of unknown geometry, and where each segment came from."""
+"""Delay-and-sum beamforming by GCC-PHAT, for microphones of unknown geometry, and where each segment came from.
+
+As in BeamformIt, which the paper uses, each channel is lined up with the one that correlates best. A fading sum of the
+correlations stands in for its Viterbi search, and the weights are equal.
+
+A segment's place holds the pairs' whole correlations. Reflections are part of those, so it can tell apart two seats
+that have the same delay.
+"""
 
 from functools import cache
 from statistics import median_low
