@@ -83,7 +83,7 @@ def main() -> None:
         ("Words after the pause, longest", f"{max(delays):.1f} s"),
         ("Labels' lag with Whisper, over that without", f"{after:.2f} s / {before:.2f} s = {after / before:.2f}"),
     ]
-    publish("transcripts.md", "live-words", table(("Measure", machine()), rows))
+    publish("words.md", "live-words", table(("Measure", machine()), rows))
 
 
 if __name__ == "__main__":

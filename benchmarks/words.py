@@ -121,7 +121,7 @@ def main() -> None:
         rows.append((title, cut_sentences(transcript), cut_sentences(control(samples))))
     ratio = f"{seconds['ours']:.0f} s / {seconds['alone']:.0f} s = {seconds['ours'] / seconds['alone']:.2f}"
     rows.append((f"CPU time, over that of faster-whisper with the same settings, on {machine()}", ratio, ""))
-    publish("transcripts.md", "words", table(("Measure", "`transcribe`", "Whisper, then `attach`"), rows))
+    publish("words.md", "words", table(("Measure", "`transcribe`", "Whisper, then `attach`"), rows))
 
 
 if __name__ == "__main__":
