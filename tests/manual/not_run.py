@@ -36,7 +36,8 @@ def _the_demo_installs_into(folder):
 _CHECKS = {
     # Even one step of it is slow, and tests/training/test_distillation.py takes that time already.
     r"(lcm-stream distil .+)": is_whole,
-    r"pip install '\.\[([\w,]+)\]'": _extras_exist,
+    r"pip install (?:-c constraints\.txt )?'\.\[([\w,]+)\]'": _extras_exist,
+    r"python3 -m venv (\S+)": _the_demo_installs_into,
     r"(?:sudo )?apt install (.+)": _the_tests_install,
     r"((?:scripts|\.ci)/\S+)(.*)": _is_a_script,
     r"\. (\S+)/bin/activate": _the_demo_installs_into,
