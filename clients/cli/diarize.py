@@ -9,7 +9,7 @@ from lcm_stream.clients.cli.engine_options import EngineOptions, with_engine_opt
 from lcm_stream.errors import LcmStreamError
 
 
-@with_engine_options()
+@with_engine_options(hidden=("latency", "final_latency"))
 def command(
     audio: options.Recordings,
     engine: EngineOptions,
@@ -25,7 +25,13 @@ def command(
     scheduler: options.Scheduler = None,
     force: options.Force = False,
 ) -> None:
-    """Label recordings with all of each in view. The latencies have no effect."""
+    """Label recordings, with all of each in view.
+
+    \b
+    Examples:
+      lcm-stream diarize talk.m4a --speakers 3 --out talk.csv
+      lcm-stream diarize calls --out labels --format rttm,csv
+    """
     from lcm_stream.clients.archive.destinations import wanted_destinations
     from lcm_stream.clients.archive.jobs import Method
     from lcm_stream.clients.cli.batch import label_recordings

@@ -45,8 +45,13 @@ class EngineOptions:
         return Settings.from_map(self.given)
 
 
-def with_engine_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Replace a command's `engine: EngineOptions` parameter with the shared options."""
+def with_engine_options(
+    *, without: tuple[str, ...] = (), hidden: tuple[str, ...] = ()
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace a command's `engine: EngineOptions` parameter with the shared options.
+
+    The `hidden` ones have no effect on it, but earlier releases took them.
+    """
     names = [name for name in _OPTIONS if name not in without]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,7 +65,7 @@ def with_engine_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[
 
         signature = inspect.signature(command, eval_str=True)
         parameters = [parameter for name, parameter in signature.parameters.items() if name != "engine"]
-        parameters += map(_parameter, names)
+        parameters += [_parameter(name, name in hidden) for name in names]
         run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
@@ -68,9 +73,11 @@ def with_engine_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[
     return decorate
 
 
-def _parameter(name: str) -> inspect.Parameter:
+def _parameter(name: str, is_hidden: bool) -> inspect.Parameter:
     kind, metavar, text = _OPTIONS[name]
-    option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
+    option = typer.Option(
+        f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False, hidden=is_hidden
+    )
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

@@ -35,7 +35,13 @@ def command(
     track: options.Track = None,
     layout: Annotated[str, typer.Option(metavar="NAME", help=LAYOUT_HELP)] = "auto",
 ) -> None:
-    """Store a voice, so that this person's turns carry their name."""
+    """Store a voice, so that this person's turns carry their name.
+
+    \b
+    Examples:
+      lcm-stream enroll "Ann Lee" ann.wav --voices voices
+      lcm-stream enroll Bo --mic default --voices voices
+    """
     from lcm_stream.audio.blocks import BlockCutter
     from lcm_stream.engine.offline.recording import own_sound
     from lcm_stream.engine.offline.verify import enrolment_statistics

@@ -5,41 +5,20 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperGroup
 
 from lcm_stream.clients.cli.chosen_model import chosen_model
+from lcm_stream.clients.cli.help_groups import COMMAND_GROUPS, GroupedCommands, GroupedOptions
 from lcm_stream.clients.cli.interruption import signals_as_ctrl_c
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.errors import LcmStreamError
 
-# Each is a module of this package with a `command`: a function, or a Typer of subcommands.
-GROUPS = {
-    "Listen live": ("demo", "live", "web", "devices"),
-    "Work on recordings": ("transcribe", "diarize", "replay", "attach", "split", "convert", "score"),
-    "Know people by voice": ("enroll", "voices", "name", "verify"),
-    "Run a daemon": ("serve", "send", "watch", "status", "streams", "keys"),
-    "Models": ("models", "tune", "distil", "train"),
-}
-COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+COMMANDS = tuple(name for names in COMMAND_GROUPS.values() for name in names)
 _INTERRUPTED = 130
 # A daemon's model is left to its configuration.
 _WITH_CHOSEN_MODEL = ("live", "web", "transcribe", "diarize", "replay", "attach", "enroll", "verify", "tune")
-
-
-class _GroupedCommands(TyperGroup):
-    def format_commands(self, ctx: Any, formatter: Any) -> None:
-        width = max(map(len, COMMANDS))
-        for title, names in GROUPS.items():
-            rows = [
-                (name.ljust(width), command.get_short_help_str(limit=sys.maxsize))
-                for name in names
-                if (command := self.get_command(ctx, name))
-            ]
-            with formatter.section(title):
-                formatter.write_dl(rows)
 
 
 def _show_version(wanted: bool) -> None:
@@ -59,7 +38,7 @@ def _root(
 def build_app(first_argument: str | None = None) -> typer.Typer:
     """Import only the command that was asked for, to start quickly."""
     app = typer.Typer(
-        cls=_GroupedCommands,
+        cls=GroupedCommands,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
@@ -71,7 +50,7 @@ def build_app(first_argument: str | None = None) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=GroupedOptions)(command)
     return app
 
 

@@ -29,7 +29,13 @@ def command(
     scheduler: options.Scheduler = None,
     force: options.Force = False,
 ) -> None:
-    """Stream recordings through the live engine, as fast as it goes."""
+    """Stream recordings through the live engine, as fast as it goes.
+
+    \b
+    Examples:
+      lcm-stream replay talk.m4a --out talk.rttm
+      lcm-stream replay - --raw 16000:1:s16 --events talk.jsonl
+    """
     from lcm_stream.clients.archive.destinations import wanted_destinations
     from lcm_stream.clients.archive.jobs import Method
     from lcm_stream.clients.cli.batch import label_recordings

@@ -13,7 +13,7 @@ from lcm_stream.errors import LcmStreamError
 
 def command(
     reference: Annotated[Path | None, typer.Argument(help="A file of labels, or a folder of RTTM files.")] = None,
-    output: Annotated[Path | None, typer.Argument(help="The file or folder to judge.")] = None,
+    output: Annotated[Path | None, typer.Argument(help="The file or folder to score.")] = None,
     collar: Annotated[float, typer.Option(metavar="S", help="Seconds not scored on each side of a boundary.")] = 0.0,
     skip_overlap: Annotated[
         bool, typer.Option("--skip-overlap", help="Do not score where the reference has two speakers or more.")
@@ -27,7 +27,12 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     encoding: options.Encoding = None,
 ) -> None:
-    """Give the diarization error rate in percent, or the errors of verification trials."""
+    """Give the diarization error rate in percent, or the errors of verification trials.
+
+    \b
+    Examples:
+      lcm-stream score references labels --collar 0.25
+    """
     if trials and not reference:
         _score_trials(trials, as_json, encoding)
         return

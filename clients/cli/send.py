@@ -40,7 +40,12 @@ def command(
     key: options.Key = None,
     server_key: options.ServerKey = None,
 ) -> None:
-    """Feed audio to a daemon, and wait until its last labels are out."""
+    """Feed audio to a daemon, and wait until its last labels are out.
+
+    \b
+    Examples:
+      lcm-stream send talk.m4a --stream talk --speed 0
+    """
     from lcm_stream.clients.terminal.counter import audio_counter
     from lcm_stream.clients.zeromq.sender import StoppableSender
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio

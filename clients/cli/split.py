@@ -22,9 +22,14 @@ def command(
     track: options.Track = None,
     raw: options.Raw = None,
     encoding: options.Encoding = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace any file in the way.")] = False,
+    force: options.Replace = False,
 ) -> None:
-    """Write an audio file for each speaker."""
+    """Write an audio file for each speaker.
+
+    \b
+    Examples:
+      lcm-stream split talk.m4a talk.rttm --out people
+    """
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
     from lcm_stream.files.labels.readers import read_labels
     from lcm_stream.files.results.speaker_audio import write_speaker_audio

@@ -26,7 +26,12 @@ def command(
     ] = None,
     threshold: Annotated[float | None, typer.Option(metavar="X", help="The score from which to say yes.")] = None,
 ) -> None:
-    """Say whether a voice is in a recording, by diarizing it and scoring each speaker."""
+    """Say whether a voice is in a recording, by diarizing it and scoring each speaker.
+
+    \b
+    Examples:
+      lcm-stream verify ann.wav call.wav
+    """
     from lcm_stream.engine.offline.diarize import OfflineSystem
     from lcm_stream.engine.offline.verify import best_match, voice_statistics
     from lcm_stream.engine.voices.folder import space_of

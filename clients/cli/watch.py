@@ -20,7 +20,12 @@ def command(
     key: options.Key = None,
     server_key: options.ServerKey = None,
 ) -> None:
-    """Follow a daemon's labels, from the start of each stream."""
+    """Follow a daemon's labels, from the start of each stream.
+
+    \b
+    Examples:
+      lcm-stream watch --stream talk
+    """
     from lcm_stream.clients.terminal.showing import follow, open_view
     from lcm_stream.clients.zeromq.control import Control
     from lcm_stream.clients.zeromq.subscriber import Subscriber

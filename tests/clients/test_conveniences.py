@@ -8,8 +8,10 @@ import soundfile
 
 from lcm_stream import LcmStreamError
 from lcm_stream.clients.archive.destinations import wanted_destinations
-from lcm_stream.clients.cli.main import COMMANDS, GROUPS
+from lcm_stream.clients.cli.help_groups import COMMAND_GROUPS, OPTION_GROUPS
+from lcm_stream.clients.cli.main import COMMANDS
 from lcm_stream.files.results.result_file import STANDARD_OUTPUT
+from tests.manual.parsing import CLI, is_whole, options_of
 from tests.support.audio import RATE, conversation
 from tests.support.processes import cli, refused
 
@@ -17,9 +19,25 @@ from tests.support.processes import cli, refused
 def test_short_help_lists_each_command_in_its_group():
     sections = [section.splitlines() for section in cli("-h").stdout.split("\n\n")]
     listed = {title[:-1]: tuple(line.split()[0] for line in lines if line[2] != " ") for title, *lines in sections}
-    assert {title: listed[title] for title in GROUPS} == GROUPS
+    assert {title: listed[title] for title in COMMAND_GROUPS} == COMMAND_GROUPS
     assert len(set(COMMANDS)) == len(COMMANDS)
     assert "lcm-stream models get" in cli("models", "get", "-h").stdout
+
+
+def test_a_commands_help_goes_from_everyday_options_to_rare_ones_and_omits_those_with_no_effect():
+    shown = cli("diarize", "-h").stdout
+    places = [shown.index(text) for text in ("Examples:", "--out", "Speakers:", "--speakers N", "method,", "--init")]
+    assert places == sorted(places)
+    assert "latency" not in shown
+    assert is_whole("lcm-stream diarize talk.wav --latency 2")
+    assert {name for names in OPTION_GROUPS.values() for name in names} <= options_of(CLI)
+
+
+def test_the_examples_in_the_help_are_whole_commands():
+    lines = [line.strip() for command in CLI.commands.values() for line in command.help.splitlines()]
+    examples = [line for line in lines if line.startswith("lcm-stream ")]
+    assert examples
+    assert all(map(is_whole, examples))
 
 
 def test_standard_output_holds_only_what_a_file_would(tmp_path):
