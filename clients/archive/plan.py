@@ -49,16 +49,16 @@ class Task:
         if self.takes_standard_output:
             return False
         try:
-            return bool(self.files) and self._receipt().read_text() == self._signature(self.input_stamps())
+            return bool(self.files) and self._done_record().read_text() == self._signature(self.input_stamps())
         except OSError:
             return False
 
     def mark_done(self, inputs: list[Stamp]) -> None:
-        """Write the receipt. `inputs` are the stamps from before the work, and so of the bytes that were read."""
-        with suppress(OSError, LcmStreamError):  # With no receipt, the work is merely done again.
-            write_file(self._receipt(), self._signature(inputs))
+        """Record that it is done. `inputs` are the stamps from before the work, and so of the bytes that were read."""
+        with suppress(OSError, LcmStreamError):  # With no record, the work is merely done again.
+            write_file(self._done_record(), self._signature(inputs))
 
-    def _receipt(self) -> Path:
+    def _done_record(self) -> Path:
         return cache_folder() / "done" / _digest([path.resolve() for path, _ in self.files])
 
     def _signature(self, inputs: list[Stamp]) -> str:

@@ -16,7 +16,7 @@ from lcm_stream.clients.archive.plan import Stamp, Task, make_plan, stamp_of
 from lcm_stream.clients.cli.interruption import interruption
 from lcm_stream.clients.cli.messages import complain
 from lcm_stream.clients.cli.progress import progress_bars
-from lcm_stream.clients.terminal.guard import guarded_output
+from lcm_stream.clients.terminal.closed_output import guarded_output
 from lcm_stream.clients.terminal.text import printable, turn_line
 from lcm_stream.clients.terminal.turns import TurnPrinter
 from lcm_stream.engine.voices.folder import load_voices

@@ -61,11 +61,11 @@ def command(
       lcm-stream live --system default --transcript call.md
     """
     from lcm_stream.base.threads import usable_cores
-    from lcm_stream.clients.cli.listening import STREAM, Listener
+    from lcm_stream.clients.cli.live_loop import STREAM, Listener
     from lcm_stream.clients.meetings.collection import Meetings, now
     from lcm_stream.clients.meetings.meeting import Details, check_title
     from lcm_stream.clients.meetings.recorder import MeetingRecorder
-    from lcm_stream.clients.terminal.guard import guarded_output
+    from lcm_stream.clients.terminal.closed_output import guarded_output
     from lcm_stream.clients.terminal.showing import open_view
     from lcm_stream.clients.words.live import LiveTranscriber
     from lcm_stream.engine.stream.diarizer import Diarizer

@@ -45,7 +45,7 @@ def command(
       lcm-stream transcribe calls --out transcripts --format txt,srt
     """
     from lcm_stream.base.threads import usable_cores
-    from lcm_stream.clients.cli.transcribing import Transcription, transcribe_recordings
+    from lcm_stream.clients.cli.transcribe_batch import Transcription, transcribe_recordings
 
     method = Transcription(
         settings=engine.settings,

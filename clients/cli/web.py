@@ -104,8 +104,8 @@ def _opened(
 ) -> tuple["Meetings", "Meeting | None"]:
     """Return the meetings, and the one to show first. Bad input is refused now, so that it shows in the terminal."""
     from lcm_stream.clients.meetings.collection import Meetings
+    from lcm_stream.clients.meetings.importing import open_recording
     from lcm_stream.clients.meetings.meeting import MAX_TITLE, Details, is_meeting
-    from lcm_stream.clients.meetings.opening import open_recording
     from lcm_stream.files.audio.reading import STANDARD_INPUT, open_audio
 
     if audio is None:

@@ -10,8 +10,8 @@ from typing import Any
 from lcm_stream.base.cache import cache_folder
 from lcm_stream.base.folders import data_folder
 from lcm_stream.clients.meetings.corrected import Corrected
+from lcm_stream.clients.meetings.edit_requests import edit_for
 from lcm_stream.clients.meetings.edits import Edit, Person, Stretch
-from lcm_stream.clients.meetings.requests import edit_for
 from lcm_stream.clients.meetings.storage import read_map
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Turn

@@ -17,8 +17,8 @@ from typing import Any
 
 from lcm_stream.base.atomic import write_file
 from lcm_stream.clients.meetings.corrected import Corrected
+from lcm_stream.clients.meetings.edit_requests import edit_for
 from lcm_stream.clients.meetings.edits import Edit, edit_from_map, edit_to_map
-from lcm_stream.clients.meetings.requests import edit_for
 from lcm_stream.clients.meetings.storage import append_lines, as_lines, read_lines, read_map, write_map
 from lcm_stream.clients.meetings.words import cues_from
 from lcm_stream.errors import LcmStreamError

@@ -11,10 +11,10 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.clients.meetings.corrected import Corrected
 from lcm_stream.clients.meetings.earlier_corrections import earlier_corrections
+from lcm_stream.clients.meetings.edit_requests import names_as_edits
 from lcm_stream.clients.meetings.edits import Naming
 from lcm_stream.clients.meetings.meeting import History, Meeting
 from lcm_stream.clients.meetings.recorder import MeetingAudio
-from lcm_stream.clients.meetings.requests import names_as_edits
 from lcm_stream.clients.meetings.words import without_speakers
 from lcm_stream.clients.words.recording import recognise_recording
 from lcm_stream.clients.words.whisper import Whisper

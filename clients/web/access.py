@@ -30,7 +30,7 @@ class Access:
     def needs_token(self) -> bool:
         return self._token is not None
 
-    def invited_origin(self, request: web.Request) -> str | None:
+    def allowed_origin(self, request: web.Request) -> str | None:
         """Return the origin of the asking page, if that is another site which may use this route."""
         origin = request.headers.get("Origin")
         return origin if origin in self._origins and request.path.startswith(API_PREFIX) else None
@@ -44,7 +44,7 @@ class Access:
         )
         # Other machines use names that cannot be known here; a page that borrows one still lacks the token.
         is_own_name = self.needs_token or is_loopback_host(re.sub(r":\d+$", "", host))
-        if not (is_own_name and (is_own_page or self.invited_origin(request))):
+        if not (is_own_name and (is_own_page or self.allowed_origin(request))):
             raise LcmStreamError("only this server's own page may ask", "forbidden")
 
     def check_token(self, request: web.Request) -> None:

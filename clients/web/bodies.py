@@ -58,7 +58,7 @@ class Upload:
             if request.headers.get("Expect", "").lower() == "100-continue" and request.version >= (1, 1):
                 await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
                 request.writer.output_size = 0
-            async with asyncio.timeout(STALL_SECONDS) as self._patience:
+            async with asyncio.timeout(STALL_SECONDS) as self._stall_timeout:
                 if request.content_type == "multipart/form-data":
                     await self._receive_form()
                 else:
@@ -116,7 +116,7 @@ class Upload:
             self._bytes += len(chunk)
             _check_size(self._bytes)
             yield chunk
-            self._patience.reschedule(asyncio.get_running_loop().time() + STALL_SECONDS)
+            self._stall_timeout.reschedule(asyncio.get_running_loop().time() + STALL_SECONDS)
 
 
 def _check_size(size: int) -> None:

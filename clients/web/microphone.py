@@ -21,7 +21,7 @@ from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
 
-_BEAT_SECONDS = 1
+_HEARTBEAT_SECONDS = 1
 
 
 class Captures:
@@ -55,7 +55,7 @@ class _Microphone(Conversation):
             return await super().hold(request)
         finally:
             if self._capture:
-                self._beating.cancel()
+                self._heartbeat.cancel()
                 self._capture.finish(self._failure)
                 del self._captures.running[self.relay.run]
                 self._captures.finished[self.relay.run] = self._meeting.folder.name
@@ -71,7 +71,7 @@ class _Microphone(Conversation):
         self._meeting = captures.meetings.create(Details(relay.stream, now()))
         self._capture = Capture(self._meeting, captures.tasks.of[self._meeting], relay.pcm, captures.whisper)
         captures.running[relay.run] = self._capture
-        self._beating = asyncio.create_task(self._beat())
+        self._heartbeat = asyncio.create_task(self._send_heartbeats())
         await self.on_resume()
 
     async def on_resume(self) -> None:
@@ -93,8 +93,8 @@ class _Microphone(Conversation):
         self._failure = f"the recording stopped early: {error}"
         await self.say(json.dumps({"problem": str(error)}))
 
-    async def _beat(self) -> None:
+    async def _send_heartbeats(self) -> None:
         """Let the page tell a lost connection from a quiet one, since a script cannot see pings."""
         while True:
-            await asyncio.sleep(_BEAT_SECONDS)
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
             await self.say(json.dumps({"frames": self.relay.frames}))

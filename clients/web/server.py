@@ -20,10 +20,10 @@ from lcm_stream.clients.web.diart import Diart
 from lcm_stream.clients.web.jobs import Engine
 from lcm_stream.clients.web.listen import Listen
 from lcm_stream.clients.web.messages import refusal
+from lcm_stream.clients.web.openai_route import OPENAI_PREFIX, Transcriptions, openai_refusal
 from lcm_stream.clients.web.page_routes import PageRoutes
 from lcm_stream.clients.web.relay import Daemons
 from lcm_stream.clients.web.subscription import Subscription
-from lcm_stream.clients.web.transcriptions import OPENAI_PREFIX, Transcriptions, openai_refusal
 from lcm_stream.clients.web.uploads import WARNINGS_HEADER, Uploads
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.errors import LcmStreamError
@@ -121,13 +121,13 @@ class _Site:
             response = openai_refusal(error) if is_openai else refusal(error, as_json=is_api)
         if not response.prepared:
             response.headers.update(_HEADERS)
-            if origin := self._access.invited_origin(request):
+            if origin := self._access.allowed_origin(request):
                 response.headers.update({"Access-Control-Allow-Origin": origin, **_CROSS_ORIGIN_HEADERS})
         return response
 
     async def _admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         self._access.check_site(request)
-        if request.method == "OPTIONS" and self._access.invited_origin(request):  # A preflight has no token.
+        if request.method == "OPTIONS" and self._access.allowed_origin(request):  # A preflight has no token.
             return web.Response(status=204)
         is_api = request.path.startswith(API_PREFIX)
         if request.path not in _FILES or _is_upgrade(request):  # The page's own files hold nothing secret.

@@ -34,7 +34,7 @@ class Uploads:
         job = _options_in(request, self.engine.settings)
         async with self.received(request) as upload:
             name = job["name"] or stream_name_for(upload.files[0].name.stem) or "recording"
-            content, headers = await self.result_of(request, upload, "upload_job", job | {"name": name})
+            content, headers = await self.result_of(request, upload, "diarize_job", job | {"name": name})
         suffix = format_named(job["format"]).suffix
         media_type, charset = _MEDIA_TYPES.get(suffix, "text/plain"), None if suffix == ".png" else "utf-8"
         headers |= attachment(name, suffix)

@@ -71,7 +71,7 @@ class LiveTranscriber:
         self._mixer, self._router = Mixer(), Router("separate")
         self._sides = [_Side(None)]  # And then one for each channel, if there are several.
         self._waiting: deque[Utterance] = deque()
-        self._in_hand: list[Utterance] = []
+        self._in_progress: list[Utterance] = []
         self._dropped = 0.0
         self._failure: str | None = None
         self._has_ended = self._is_closing = False
@@ -94,7 +94,7 @@ class LiveTranscriber:
     def backlog(self) -> float:
         """Seconds of speech that are cut and not yet recognised."""
         with self._changed:
-            return sum(utterance.seconds for utterance in (*self._in_hand, *self._waiting))
+            return sum(utterance.seconds for utterance in (*self._in_progress, *self._waiting))
 
     def push(self, samples: Floats, sample_rate: int) -> None:
         """Take audio, laid out as (frame, channel), before its events."""
@@ -166,11 +166,11 @@ class LiveTranscriber:
     def _next_window(self) -> list[Utterance]:
         """Wait for speech, and take all of one channel's that fits a window: that is how a backlog is made up."""
         with self._changed:
-            self._in_hand = []
+            self._in_progress = []
             self._changed.wait_for(lambda: self._waiting or self._is_closing)
             if not self._is_closing:
                 first = self._waiting[0]
                 own = (each for each in self._waiting if each.channel == first.channel)
-                self._in_hand = [each for each in own if each.start + each.seconds <= first.start + _AT_ONCE]
-                self._waiting = deque(each for each in self._waiting if each not in self._in_hand)
-            return self._in_hand
+                self._in_progress = [each for each in own if each.start + each.seconds <= first.start + _AT_ONCE]
+                self._waiting = deque(each for each in self._waiting if each not in self._in_progress)
+            return self._in_progress

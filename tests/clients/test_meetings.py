@@ -14,10 +14,10 @@ from lcm_stream.clients.cli.demo import CONVERSATION
 from lcm_stream.clients.meetings.collection import Meetings, find_in, now
 from lcm_stream.clients.meetings.corrected import Corrected
 from lcm_stream.clients.meetings.earlier_corrections import move_out_of_the_cache
+from lcm_stream.clients.meetings.edit_requests import edit_for
 from lcm_stream.clients.meetings.edits import edit_from_map, edit_to_map
 from lcm_stream.clients.meetings.meeting import Details, Meeting
 from lcm_stream.clients.meetings.processing import keep_names, take_in
-from lcm_stream.clients.meetings.requests import edit_for
 from lcm_stream.clients.meetings.words import as_stored
 from lcm_stream.clients.web.review.content import content_of
 from lcm_stream.engine.offline.diarize import OfflineSystem

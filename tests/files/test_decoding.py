@@ -15,7 +15,7 @@ import soxr
 from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.files.audio.duration import stated_duration
 from lcm_stream.files.audio.folders import search_folder
-from lcm_stream.files.audio.gathering import Gatherer
+from lcm_stream.files.audio.frame_joining import Gatherer
 from lcm_stream.files.audio.reading import open_audio, read_mono
 from lcm_stream.files.audio.source import Faults
 from tests.support.audio import RATE

@@ -81,7 +81,7 @@ def test_a_link_and_the_permissions_outlast_a_rewrite(tmp_path):
     assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (True, "new", 0o600)
 
 
-def keeper_of(folder, is_live):
+def autosave_in(folder, is_live):
     outputs = [output_at(folder / "m.json", FORMATS["json"], False), output_at(folder / "m.jsonl", None, False)]
     running = RunningResults("m", "revised", keep_events=True)
     return Autosave(outputs, running, is_live), running
@@ -93,7 +93,7 @@ def holds(folder, events):
 
 
 def test_live_files_follow_the_finals_and_keep_them_through_a_crash(talk_events, tmp_path):
-    autosave, running = keeper_of(tmp_path, is_live=True)
+    autosave, running = autosave_in(tmp_path, is_live=True)
     with pytest.raises(ZeroDivisionError), autosave:
         for start in (0, 40):
             running.add(talk_events[start : start + 40])
@@ -105,7 +105,7 @@ def test_live_files_follow_the_finals_and_keep_them_through_a_crash(talk_events,
 
 def test_a_part_of_a_file_does_not_take_the_place_of_an_earlier_whole(talk_events, tmp_path):
     ResultFile(tmp_path / "m.json", "labels").write(earlier := FORMATS["json"].render(EARLIER))
-    autosave, running = keeper_of(tmp_path, is_live=False)
+    autosave, running = autosave_in(tmp_path, is_live=False)
     with autosave:
         running.add(talk_events[:60])
     assert (tmp_path / "m.json").read_text() == earlier
@@ -113,7 +113,7 @@ def test_a_part_of_a_file_does_not_take_the_place_of_an_earlier_whole(talk_event
 
 
 def test_a_full_disk_leaves_whole_files_and_saving_resumes(talk_events, tmp_path):
-    autosave, running = keeper_of(tmp_path, is_live=True)
+    autosave, running = autosave_in(tmp_path, is_live=True)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with autosave, pytest.warns(LcmStreamWarning, match="cannot write .*tried again") as caught:
         running.add(talk_events[:40])
@@ -130,7 +130,7 @@ def test_a_full_disk_leaves_whole_files_and_saving_resumes(talk_events, tmp_path
 
 
 def test_a_result_whose_place_is_taken_meanwhile_is_kept_elsewhere(talk_events, tmp_path):
-    autosave, running = keeper_of(tmp_path, is_live=False)
+    autosave, running = autosave_in(tmp_path, is_live=False)
     with autosave, pytest.raises(LcmStreamError, match="the result is kept in") as failure:
         running.add(talk_events)
         (tmp_path / "m.json").write_text(USERS_OWN["talk.json"])
@@ -145,13 +145,13 @@ def test_what_was_rescued_into_the_cache_is_moved_to_the_data_folder(tmp_path):
     (folder := tmp_path / "cache" / "rescued" / "lcm-stream-a").mkdir(parents=True)
     (folder / "m.json").write_text("labels")
     with pytest.warns(LcmStreamWarning, match="moved from the cache"):
-        keeper_of(tmp_path, is_live=False)
+        autosave_in(tmp_path, is_live=False)
     shutil.rmtree(tmp_path / "cache")
     assert (tmp_path / "data" / "rescued" / "lcm-stream-a" / "m.json").read_text() == "labels"
 
 
 def label(folder, events, is_live):
-    autosave, running = keeper_of(folder, is_live)
+    autosave, running = autosave_in(folder, is_live)
     with autosave:
         running.add(events)
         autosave.finish(running.results())

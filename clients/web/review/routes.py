@@ -15,8 +15,8 @@ import soundfile
 from aiohttp import web
 
 from lcm_stream.clients.meetings.collection import Meetings, delete, find_in, now
+from lcm_stream.clients.meetings.importing import open_recording
 from lcm_stream.clients.meetings.meeting import MAX_TITLE, Details, Meeting, check_title
-from lcm_stream.clients.meetings.opening import open_recording
 from lcm_stream.clients.meetings.processing import keep_names, save_voice
 from lcm_stream.clients.web.bodies import SavedFile, Upload, continue_later, needing_room
 from lcm_stream.clients.web.jobs import Engine

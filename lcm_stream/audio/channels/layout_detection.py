@@ -17,7 +17,7 @@ _ACROSS_A_ROOM = 0.015  # Seconds. A later copy has come through a loudspeaker o
 _ACROSS_AN_ARRAY = 0.0035
 _PURE = 0.8  # A peak of GCC-PHAT that two microphones in a room seldom reach.
 _COPY = 0.998  # The correlation of channels that differ only by a codec's noise.
-_LANDSLIDE = 0.7  # A share of the votes.
+_CLEAR_MAJORITY = 0.7  # A share of the votes.
 _FIRST_PROOF, _FULL_PROOF = 0.15, 2.0  # Seconds of sound that change the layout, at the start and later.
 
 
@@ -52,7 +52,7 @@ class LayoutDetector(Stateful):
     def is_decided(self) -> bool:
         """Whether most of a good many votes are for `separate`, or for `array`."""
         votes = self._votes
-        return max(votes["separate"], votes["array"]) > _FULL_PROOF + _LANDSLIDE * sum(votes.values())
+        return max(votes["separate"], votes["array"]) > _FULL_PROOF + _CLEAR_MAJORITY * sum(votes.values())
 
     def push_mono(self, block: Floats) -> bool:
         """Take a block whose channels are the same, at next to no cost. Return False if it must be compared."""

@@ -18,7 +18,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.limits import check_channels, check_sample_rate
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.files.audio.ffmpeg import open_container
-from lcm_stream.files.audio.gathering import Gatherer
+from lcm_stream.files.audio.frame_joining import FrameJoiner
 from lcm_stream.files.audio.holes import HoleFinder
 from lcm_stream.files.audio.source import AudioSource, Faults, Wanted
 
@@ -152,7 +152,7 @@ class _Decoder:
         stated = _stated_length(container, container.streams.audio[self._wanted.track - 1], self._log)
         holes = HoleFinder(format_name, start_time)
         seconds = min(_CHUNK_SECONDS, _MOST_CHUNK_SAMPLES / max(self.rate * self.channels, 1))
-        gatherer = Gatherer(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else seconds, faults)
+        joiner = FrameJoiner(self.rate, self._layout, _PIPED_CHUNK_SECONDS if self._is_piped else seconds, faults)
         position = 0.0
         for frame in self._frames(container):
             if format_name in _UNTIMED_FORMATS or frame.time is None:
@@ -165,11 +165,11 @@ class _Decoder:
             position += hole + frame.samples / frame.sample_rate
             self._follows_damage, self._lost_bytes = False, 0
             if hole and self._wanted.fill_holes:
-                yield from gatherer.flush()
+                yield from joiner.flush()
                 yield from self._silence(round(hole * self.rate))
             faults.seconds += hole * self._wanted.fill_holes + frame.samples / frame.sample_rate
-            yield from gatherer.add(frame)
-        yield from gatherer.flush()
+            yield from joiner.add(frame)
+        yield from joiner.flush()
 
         if self._is_piped and faults.seconds == began and format_name.startswith(("mov", "caf")):
             cause = "has its index after its audio, as most M4A and MP4 files do, so it cannot be read from a pipe"

@@ -60,7 +60,7 @@ class Transcriptions:
             given = {name: text for name in ("language", "prompt") if (text := _last(upload, name))}
             job = _options_in(upload)
             job.update(settings=settings, whisper=asdict(whisper) | given)
-            content, headers = await self._uploads.result_of(request, upload, "transcription_job", job)
+            content, headers = await self._uploads.result_of(request, upload, "openai_job", job)
         media_type = "text/event-stream" if job["stream"] else _MEDIA_TYPES[job["format"]]
         return web.Response(body=content, headers=headers, content_type=media_type, charset="utf-8")
 

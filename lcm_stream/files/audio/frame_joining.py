@@ -11,7 +11,7 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.files.audio.source import Faults
 
 
-class Gatherer:
+class FrameJoiner:
     """Joins decoded frames of any format into chunks of one format. Converting each by itself would be slow."""
 
     def __init__(self, rate: int, layout: Any, seconds: float, faults: Faults) -> None:
