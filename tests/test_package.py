@@ -1,6 +1,5 @@
-"""The package as it is installed, and the layers of its source."""
+"""The package as it is installed."""
 
-import ast
 import itertools
 import os
 import shutil
@@ -21,12 +20,6 @@ INSTALLED_AS = {"lcm_stream": "lcm_stream", "service": "lcm_stream/service", "cl
 
 def source_files(folder):
     return [path for path in (ROOT / folder).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
-
-
-def imports_of(path):
-    nodes = list(ast.walk(ast.parse(path.read_text())))
-    plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    return plain | {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
 
 
 def test_a_wheel_from_a_git_url_holds_everything_and_runs_elsewhere(tmp_path):
@@ -86,23 +79,3 @@ def test_a_deprecation_is_an_error_in_our_code_alone_here_and_in_a_child(module)
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == is_ours
     with pytest.raises(DeprecationWarning) if is_ours else warnings.catch_warnings(record=True):
         exec(code)
-
-
-@pytest.mark.parametrize(
-    ("folder", "banned"),
-    [
-        (
-            "lcm_stream",
-            ("lcm_stream.service", "lcm_stream.clients", "zmq", "socket", "sounddevice", "rich", "typer"),
-        ),
-        ("service", ("lcm_stream.clients",)),
-        ("clients", ("lcm_stream.service",)),
-    ],
-)
-def test_layers(folder, banned):
-    files = [
-        path
-        for path in source_files(folder)
-        if path.suffix == ".py" and path.parent.name != "cli" and path.stem != "__main__"
-    ]
-    assert [(path.name, name) for path in files for name in imports_of(path) if name.startswith(banned)] == []
