@@ -125,7 +125,8 @@ class _Transcriber:
         cues: list[Cue] = []
         turns: list[Turn] = []
         try:
-            with open_audio(path, method.channel, method.raw, track=method.track) as source:
+            all_channels = method.settings.layout != "auto"
+            with open_audio(path, method.channel, method.raw, track=method.track, all_channels=all_channels) as source:
                 whisper = self._whisper
                 with progress_bars() as progress, labelled(source, self._system) as (found, blocks):
                     turns = found.turns

@@ -1,5 +1,6 @@
 """Surround sound, and tracks that are the mix of others."""
 
+import json
 import subprocess
 
 import numpy as np
@@ -12,6 +13,7 @@ from lcm_stream.files.audio.reading import open_audio
 from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, der, speakers_in, voice
 from tests.support.processes import cli
+from tests.support.words import WHISPER
 
 pytestmark = pytest.mark.filterwarnings("error::lcm_stream.LcmStreamWarning")
 
@@ -90,6 +92,8 @@ def test_a_layout_that_the_user_gives_takes_every_channel(tmp_path):
     path = with_layout(tmp_path / "a.flac", channels, "5.1", "flac")
     cli("diarize", path, "--layout", "separate", "--out", tmp_path / "a.json")
     assert {turn.channel for turn in read_labels(tmp_path / "a.json").turns} == {1, 2}
+    said = json.loads(cli("transcribe", path, *WHISPER, "--layout", "separate", "--format", "json").stdout)
+    assert {segment["channel"] for segment in said["segments"]} == {1, 2}
 
 
 @pytest.mark.parametrize("order", ["mab", "abm", "mmab"])
