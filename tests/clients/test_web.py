@@ -13,7 +13,8 @@ from lcm_stream.files.labels.readers import read_labels
 from tests.support.audio import RATE, conversation, der
 from tests.support.browser import open_browser
 from tests.support.processes import Daemon, refused, wait_for
-from tests.support.web import Proxy, web_server
+from tests.support.proxy import Proxy
+from tests.support.web import web_server
 from tests.support.words import WHISPER
 
 NAME = "<img src=x onerror=alert(1)> Zoë"
@@ -277,7 +278,7 @@ def test_a_meeting_is_recorded_killed_reopened_corrected_and_downloaded(page, tm
 def test_the_microphone_outlives_a_dropped_connection_and_needs_no_count_of_channels(page, tmp_path):
     with (
         web_server(f"ipc://{tmp_path}/i", f"ipc://{tmp_path}/p", "--meetings", tmp_path) as server,
-        Proxy(server) as proxy,
+        Proxy(server.host) as proxy,
     ):
         page.open(proxy)
         page.browser.execute_script(A_TONE_ON_THE_RIGHT)

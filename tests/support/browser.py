@@ -6,14 +6,7 @@ import shutil
 from selenium import webdriver
 
 _QUIET = (
-    *(
-        "--headless",
-        "--disable-gpu",
-        "--mute-audio",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ),
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
     *("--disable-component-update", "--disable-sync", "--disable-dev-shm-usage", "--window-size=1150,800"),
     "--mute-audio",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",

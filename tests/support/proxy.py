@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 
 class Proxy:
@@ -10,7 +10,7 @@ class Proxy:
         self._target = "127.0.0.1", int(target.rpartition(":")[2])
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        self._connections = []
+        self._connections, self._is_down = [], False
         threading.Thread(target=self._accept, daemon=True).start()
 
     def __enter__(self):
@@ -25,11 +25,21 @@ class Proxy:
         for connection in dropped:
             _hang_up(connection)
 
+    @contextmanager
+    def down(self):
+        """Drop every connection meanwhile, new ones too."""
+        self._is_down = True
+        self.drop()
+        yield
+        self._is_down = False
+
     def _accept(self):
         with suppress(OSError):
             while True:
                 pair = self._listener.accept()[0], socket.create_connection(self._target)
                 self._connections += pair
+                if self._is_down:
+                    self.drop()
                 for ends in (pair, pair[::-1]):
                     threading.Thread(target=_copy, args=ends, daemon=True).start()
 

@@ -2,10 +2,8 @@
 
 import http.client
 import json
-import socket
 import tempfile
-import threading
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from subprocess import PIPE, Popen
 from urllib.parse import urlencode
@@ -50,48 +48,6 @@ def web_server(ingest, publish, *arguments, command=COMMAND, **options):
         finally:
             process.kill()
         assert "Traceback" not in server.log, server.log
-
-
-class Proxy:
-    """Stands between a client and a server, as a network that can fail."""
-
-    def __init__(self, server):
-        self._target, self._is_down, self._sockets = ("127.0.0.1", int(server.host.split(":")[1])), False, []
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
-
-    def __enter__(self):
-        threading.Thread(target=self._accept, daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._cut([self._listener, *self._sockets])
-
-    @contextmanager
-    def down(self):
-        self._is_down = True
-        self._cut(self._sockets)
-        yield
-        self._is_down = False
-
-    def _accept(self):
-        with suppress(OSError):
-            while near := self._listener.accept()[0]:
-                self._sockets += [near, far := socket.create_connection(self._target)]
-                for pair in ((near, far), (far, near)):
-                    threading.Thread(target=self._carry, args=pair, daemon=True).start()
-
-    def _carry(self, source, sink):
-        with suppress(OSError):
-            while (data := source.recv(1 << 16)) and not self._is_down:
-                sink.sendall(data)
-        self._cut([source, sink])
-
-    def _cut(self, sockets):
-        for each in list(sockets):
-            with suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-            each.close()
 
 
 def texts_until_closed(link):
