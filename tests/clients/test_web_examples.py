@@ -107,6 +107,7 @@ def test_another_sites_page_and_our_own_with_a_token(daemon, tmp_path):
         browser.get(f"http://{server.host}/")
         wait_for(lambda: "needs its token" in element("trouble").text)
         browser.get(f"http://{server.host}/?token={TOKEN}")
+        wait_for(lambda: browser.find_elements("link text", status["stream"]))[0].click()
         wait_for(lambda: element("title").text == status["stream"])
         assert browser.find_elements("css selector", "#people input")
 
