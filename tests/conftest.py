@@ -2,6 +2,8 @@ import os
 
 # Set before NumPy loads, as the command line does.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or each of the hundreds of commands that the tests start would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import signal
 import tempfile
