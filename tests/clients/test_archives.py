@@ -185,8 +185,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(archive, cluster,
     worker.kill()
     assert (replay.communicate(timeout=120)[1].count("error"), replay.returncode) == (0, 0)
 
-    cli("train", *small, "--out", tmp_path / "local" / "model.npz", "--jobs", 2)
-    cli("diarize", archive, "--out", tmp_path / "local")
-    cli("replay", archive, "--events", tmp_path / "local")
+    cli("train", *small, "--out", tmp_path / "local" / "model.npz", "--jobs", 1)
+    cli("diarize", archive, "--out", tmp_path / "local", "--jobs", 1)
+    cli("replay", archive, "--events", tmp_path / "local", "--jobs", 1)
     assert len(contents(tmp_path / "local")) == 13
     assert contents(tmp_path / "remote") == contents(tmp_path / "local")
