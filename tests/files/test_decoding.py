@@ -15,7 +15,7 @@ import soxr
 from lcm_stream import LcmStreamError, LcmStreamWarning
 from lcm_stream.files.audio.duration import stated_duration
 from lcm_stream.files.audio.folders import search_folder
-from lcm_stream.files.audio.frame_joining import Gatherer
+from lcm_stream.files.audio.frame_joining import FrameJoiner
 from lcm_stream.files.audio.reading import open_audio, read_mono
 from lcm_stream.files.audio.source import Faults
 from tests.support.audio import RATE
@@ -271,12 +271,12 @@ def test_a_killed_recorders_file_is_read_past_its_stated_size(container, codec, 
 def test_a_frame_that_cannot_be_converted_is_silence():
     """A damaged spot in AAC can decode as such a one."""
     faults = Faults("a.aac")
-    gatherer, chunks = Gatherer(RATE, av.AudioLayout("mono"), 1.0, faults), []
+    joiner, chunks = FrameJoiner(RATE, av.AudioLayout("mono"), 1.0, faults), []
     for layout in ("mono", "FL+BL+SR", "mono"):
         frame = av.AudioFrame.from_ndarray(np.ones((av.AudioLayout(layout).nb_channels, 100), "f4"), "fltp", layout)
         frame.sample_rate = RATE
-        chunks += gatherer.add(frame)
-    assert np.concatenate([*chunks, *gatherer.flush()])[:, 0].tolist() == [1] * 100 + [0] * 100 + [1] * 100
+        chunks += joiner.add(frame)
+    assert np.concatenate([*chunks, *joiner.flush()])[:, 0].tolist() == [1] * 100 + [0] * 100 + [1] * 100
     assert faults.damaged_at is not None
 
 
