@@ -19,10 +19,10 @@ from lcm_stream.service.config import Config
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.network.sockets import Sockets
 from lcm_stream.service.storage.database import LOCK_NAME, daemons_database, describe_failure
+from lcm_stream.service.storage.file_store import FileStore
 from lcm_stream.service.storage.journal import FileJournal
 from lcm_stream.service.storage.locks import exclusive
 from lcm_stream.service.storage.retention import expire
-from lcm_stream.service.storage.store import Store
 from lcm_stream.service.streaming.lifecycle import Lifecycle
 from lcm_stream.service.streaming.pool import STOP_SIGNALS, Pool, Worker
 from lcm_stream.service.streaming.requests import Requests
@@ -58,7 +58,7 @@ class Daemon:
         database = stack.enter_context(daemons_database(config.state))
         if journal := FileJournal(config.state) if config.state else None:
             journal.sync()
-        store = Store(database, journal)
+        store = FileStore(database, journal)
         store.migrate()
         self._sockets = Sockets(config, stack)
         self._microphone: Microphone | Call | None = None

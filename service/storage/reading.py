@@ -6,6 +6,7 @@ from pathlib import Path
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.events import Event
 from lcm_stream.service.storage.database import LOCK_NAME, make_shrinkable, visitors_database
+from lcm_stream.service.storage.file_store import FileStore
 from lcm_stream.service.storage.journal import FileJournal
 from lcm_stream.service.storage.locks import exclusive
 from lcm_stream.service.storage.retention import delete_some_of
@@ -16,7 +17,7 @@ from lcm_stream.wire.requests import check_stream_name
 
 def stored_runs(folder: Path) -> list[Run]:
     with visitors_database(folder) as db:
-        return Store(db).runs()
+        return FileStore(db).runs()
 
 
 def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event], str | None]:
@@ -24,7 +25,7 @@ def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event]
     events: list[Event] = []
     try:
         with visitors_database(folder) as db:
-            store = Store(db, FileJournal(folder))
+            store = FileStore(db, FileJournal(folder))
             if (record := _matching(store, name, run)[-1]).ended is None:
                 with suppress(LcmStreamError):  # Its last events are in the journal, unless a daemon just saved them.
                     store.steps(record)
@@ -40,7 +41,7 @@ def stored_events(folder: Path, name: str, run: str | None) -> tuple[list[Event]
 def delete_runs(folder: Path, name: str, run: str | None) -> int:
     """Erase runs in small transactions, which need little room and do not hold up a daemon."""
     with visitors_database(folder, writing=True) as db, ExitStack() as stack:
-        store = Store(db)
+        store = FileStore(db)
         runs = _matching(store, name, run)
         is_held = any(each.ended is None for each in runs)
         if is_held:
@@ -53,11 +54,11 @@ def delete_runs(folder: Path, name: str, run: str | None) -> int:
         with suppress(LcmStreamError):  # A daemon that is running has erased their audio itself.
             if not is_held:
                 stack.enter_context(exclusive(folder / LOCK_NAME, str(folder)))
-            FileJournal(folder).keep_only({each.run for each in store.runs("ended IS NULL")})
+            FileJournal(folder).keep_only({each.run for each in store.interrupted_runs()})
     return len(runs)
 
 
 def _matching(store: Store, name: str, run: str | None) -> list[Run]:
-    if not (runs := [each for each in store.runs("name = ?", check_stream_name(name)) if run in (None, each.run)]):
+    if not (runs := [each for each in store.runs(check_stream_name(name)) if run in (None, each.run)]):
         raise LcmStreamError(f"no such stream is stored: {name} {run or ''}".strip(), "unknown_stream")
     return runs

@@ -3,10 +3,11 @@
 import math
 import time
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from lcm_stream.errors import LcmStreamError
-from lcm_stream.events import Error, Final, Speaker
+from lcm_stream.events import Error, Final
 from lcm_stream.service.storage.store import Run, Store
 from lcm_stream.wire.encoding import pack_event, unpack_event
 
@@ -21,8 +22,8 @@ def expire(store: Store, running: list[Run], seconds: float) -> None:
         with suppress(LcmStreamError):  # A damaged record is reported to whoever asks for it.
             if _is_due(store, run, seconds) and _trim(store, run, run.heard - seconds):
                 return
-    for run in store.runs("ended < ?", time.time() - seconds, order="ended", most=_RUNS_AT_ONCE):
-        if not delete_some_of(store, run):
+    for run in list(islice(store.ended_runs(0), _RUNS_AT_ONCE)):
+        if (run.ended or 0) >= time.time() - seconds or not delete_some_of(store, run):
             return
 
 
@@ -42,8 +43,7 @@ def _is_due(store: Store, run: Run, seconds: float) -> bool:
     """
     if run.heard <= seconds:
         return False
-    oldest = store.oldest_final(run)
-    event = oldest and unpack_event(oldest)
+    event = next((unpack_event(packed) for _, packed in store.events(run, kind="final")), None)
     return isinstance(event, Final) and event.heard < run.heard - seconds - min(seconds / 10, _SLACK_SECONDS)
 
 
@@ -52,18 +52,16 @@ def _trim(store: Store, run: Run, before: float) -> bool:
 
     Speakers' announcements stay, since later turns need them.
     """
-    doomed, size, last_final = [], 0, None
-    for seq, packed in store.events(run):
+    size, last_final = 0, None
+    for _, packed in store.events(run):
         event = unpack_event(packed)
         if event is None or event.heard >= before or (size > _BYTES_AT_ONCE and last_final):
             break
-        if not isinstance(event, Speaker):
-            doomed.append(seq)
         if isinstance(event, Final):
             size, last_final = size + len(packed), event
     if last_final:
         message = f"the final labels up to {last_final.end:.1f} s have been deleted from the daemon's store"
         place: dict[str, Any] = {"stream": run.name, "seq": last_final.seq, "heard": last_final.heard}
         error = Error(**place, code="events_expired", message=message, start=0.0, end=last_final.end)
-        store.replace_events(run, [seq for seq in doomed if seq <= last_final.seq], last_final.seq, pack_event(error))
+        store.expire_events(run, last_final.seq, pack_event(error))
     return size > _BYTES_AT_ONCE

@@ -36,7 +36,7 @@ class Lifecycle:
         self.streams: dict[str, Stream] = {}
         self._sockets, self._pool = sockets, pool
         self._outbox: list[Callable[[], None]] = []
-        self.mark = next((run.ended or 0.0 for run in store.runs(order="ended DESC", most=1)), 0.0)  # The latest end.
+        self.mark = store.last_end()
 
     def next_mark(self) -> float:
         """Return the time for a stream's end: later than any before it, even if the clock has been set back."""
@@ -56,7 +56,7 @@ class Lifecycle:
         return stream
 
     def recover(self) -> None:
-        for record in self.store.runs("ended IS NULL"):
+        for record in self.store.interrupted_runs():
             log.info("resuming %s at %.1f s", record.name, record.heard)
             stream = self.streams[record.name] = Stream(record)
             self._start(stream)
@@ -123,10 +123,10 @@ class Lifecycle:
         """Tell a new subscriber how far its streams have come, so that it can ask for what it missed."""
         name, slash, _ = topic.decode(errors="replace").partition("/")
         if slash:  # With no name, it asks only where the ingest socket is, which any status says.
-            where = ("name = ?", name) if name else ("1",)
-            records = self.store.runs(*where, order="rowid DESC", most=1)
+            records = list(filter(None, [self.store.latest_run(name or None)]))
         else:
-            records = self.store.runs("ended IS NULL OR ended > ?", time.time() - RECENT_SECONDS)
+            running = [stream.record for stream in self.streams.values()]
+            records = [*self.store.ended_runs(time.time() - RECENT_SECONDS), *running]
         for record in {record.name: record for record in records}.values():
             self.beat(record)
 
@@ -142,7 +142,7 @@ class Lifecycle:
     def _start(self, stream: Stream) -> None:
         """Put a stream on a worker, from its journal if it has one."""
         record = stream.record
-        stream.is_reuse = self.store.is_reuse(record)
+        stream.is_reuse = self._is_reuse(record)
         try:
             journal = self.store.steps(record)
         except LcmStreamError as error:
@@ -154,6 +154,9 @@ class Lifecycle:
             stream.resumption = Resumption(self.store, record, len(steps), labels)
         stream.start_from([Task(step, replayed=True) for step in steps] or [Task(["open", record.spec, record.name])])
         self._pool.add(stream)
+
+    def _is_reuse(self, record: Run) -> bool:
+        return any(other.run != record.run for other in self.store.runs(record.name))
 
     def _apply(self, stream: Stream, task: Task, outcome: Outcome) -> None:
         if outcome.fault:
@@ -216,7 +219,7 @@ class Lifecycle:
             self.store.add_event(record, seq, event)
         record.seq = seq
         stream = self.streams.get(record.name)
-        if kind != "status" and (stream.is_reuse if stream else self.store.is_reuse(record)):
+        if kind != "status" and (stream.is_reuse if stream else self._is_reuse(record)):
             # A subscriber that missed the status must not take this for the next event of the name's earlier run.
             event = msgpack.packb(msgpack.unpackb(event) | {"run": record.run})
         self._outbox.append(partial(self._sockets.broadcast, record.name, kind, event))
@@ -240,5 +243,5 @@ class Lifecycle:
         self.reply(stream.sender, pack_message("ended", stream=record.name, offset=record.frames))
         log.info("ended %s after %.1f s", record.name, record.heard)
         if self.config.state is None:
-            for old in self.store.runs("ended IS NOT NULL")[:-_KEPT_WITHOUT_STATE]:
+            for old in list(self.store.ended_runs(0))[:-_KEPT_WITHOUT_STATE]:
                 self.store.delete(old)

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import time
+from functools import cache
 from typing import Any
 
 import msgpack
@@ -49,7 +50,7 @@ class Requests:
     def _on_open(self, request: Request, peer: bytes) -> Request:
         if request["stream"] in self._lifecycle.streams:
             stream = self._owned(request, peer)
-        elif earlier := self._lifecycle.store.runs("name = ? AND owner = ?", request["stream"], _owner(request)):
+        elif earlier := self._runs_of_sender(request):
             return {"kind": "ended", "offset": earlier[-1].frames}
         elif request.get("resume"):
             message = f"the daemon no longer knows the stream {request['stream']}; did it restart without --state?"
@@ -120,20 +121,20 @@ class Requests:
     def _on_runs(self, request: Request, _: bytes) -> Request:
         """List runs by when they ended, and then the running ones."""
         lifecycle, name = self._lifecycle, request.get("stream")
-        if "since" in request:
-            where, values = "ended > ?", [request["since"]]
-        else:
-            subscribed = time.time() - request.get("age", 0)
-            is_latest = "rowid = (SELECT max(rowid) FROM runs AS namesakes WHERE namesakes.name = runs.name)"
-            where = f"ended > ? AND (ended > ? OR {is_latest})"
-            values = [0 if name else subscribed - RECENT_SECONDS, subscribed]
-        if name:
-            where, values = f"name = ? AND {where}", [name, *values]
-        ended = lifecycle.store.runs(where, *values, order="ended", most=_PAGE_RUNS)
+        subscribed = time.time() - request.get("age", 0)
+        after = request.get("since", 0 if name else subscribed - RECENT_SECONDS)
+        mark = request.get("since") or min(after, lifecycle.store.last_end())
+        latest_run, ended = cache(lifecycle.store.latest_run), list[Run]()
+        for record in lifecycle.store.ended_runs(after, name):
+            mark = record.ended
+            if "since" in request or mark > subscribed or latest_run(record.name) == record:
+                ended.append(record)
+            if len(ended) == _PAGE_RUNS:
+                break
         more = len(ended) == _PAGE_RUNS
         running = [] if more else [stream.record for each, stream in lifecycle.streams.items() if name in (None, each)]
         statuses = [lifecycle.status_of(record).to_map() for record in ended + running]
-        return {"kind": "runs", "statuses": statuses, "mark": ended[-1].ended if more else lifecycle.mark, "more": more}
+        return {"kind": "runs", "statuses": statuses, "mark": mark, "more": more}
 
     def _on_status(self, *_: object) -> Request:
         streams = [self._lifecycle.status_of(stream.record).to_map() for stream in self._lifecycle.streams.values()]
@@ -141,12 +142,14 @@ class Requests:
         return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._lifecycle.metrics.counts)}
 
     def _has_speaker(self, record: Run, speaker: str) -> bool:
-        return any(
-            msgpack.unpackb(event).get("speaker") == speaker for event in self._lifecycle.store.announcements(record)
-        )
+        announcements = self._lifecycle.store.events(record, kind="speaker")
+        return any(msgpack.unpackb(event).get("speaker") == speaker for _, event in announcements)
+
+    def _runs_of_sender(self, request: Request) -> list[Run]:
+        return [record for record in self._lifecycle.store.runs(request["stream"]) if record.owner == _owner(request)]
 
     def _records(self, request: Request) -> list[Run]:
-        if not (records := self._lifecycle.store.runs("name = ?", request["stream"])):
+        if not (records := self._lifecycle.store.runs(request["stream"])):
             raise LcmStreamError(f"there is no stream {request['stream']}", "unknown_stream")
         return records
 

@@ -4,11 +4,11 @@ The same release on the same processor replays exactly, and then the engine's ev
 """
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 
-from lcm_stream.events import Event, Final, Provisional, Speaker
-from lcm_stream.service.storage.store import Run, Store
+from lcm_stream.events import Error, Event, Final, Provisional, Speaker
+from lcm_stream.service.storage.store import Run, Store, events_newest_first
 from lcm_stream.service.streaming.splice import Splice, new_speakers
 from lcm_stream.service.workers.engines import Outcome, Packed, Step, packed
 from lcm_stream.wire.encoding import unpack_event
@@ -68,10 +68,10 @@ class Resumption:
         return packed(self._splice.fit(fresh, (step[1], step[2]) if step[0] == "name" else None))
 
     def _compare(self, since: float) -> list[Packed]:
-        newest_first = (unpack_event(event) for _, event in self._store.events(self._record, newest_first=True))
-        recent = takewhile(lambda event: event.heard > since, filter(None, newest_first))
-        self._stored = list(recent)[::-1]
-        self._final_until = self._store.final_until(self._record)
+        self._stored = list(takewhile(lambda event: event.heard > since, self._newest_first()))[::-1]
+        # An error stands for expired finals.
+        ends = (event.end or 0.0 for event in self._newest_first() if isinstance(event, Final | Error))
+        self._final_until = next(ends, 0.0)
         lasting = [event for event in self._replayed if event.heard > since and not isinstance(event, Provisional)]
         last_seq = self._replayed[-1].seq if self._replayed else self._record.seq
         if self._earlier_labels is None and lasting == self._stored and last_seq == self._record.seq:
@@ -79,6 +79,9 @@ class Resumption:
         self._splice = self._new_splice(since)
         self._splice.match_speakers(self._replayed, self._stored)
         return packed(self._splice.catch_up(self._replayed))
+
+    def _newest_first(self) -> Iterator[Event]:
+        return filter(None, map(unpack_event, events_newest_first(self._store, self._record)))
 
     def _carry_on(self, events: list[Event]) -> bool:
         """Whether these follow from what is stored. A short journal can match, though its checkpoint does not."""
@@ -92,7 +95,8 @@ class Resumption:
 
     def _new_splice(self, agreed_until: float) -> Splice:
         log.info("%s was begun by another engine; its labels go on from the stored ones", self._record.name)
-        announcements = [e for e in _unpacked(self._store.announcements(self._record)) if isinstance(e, Speaker)]
+        stored = _unpacked(event for _, event in self._store.events(self._record, kind="speaker"))
+        announcements = [event for event in stored if isinstance(event, Speaker)]
         splice = Splice(self._record, self._final_until, announcements)
         if self._earlier_labels is None:
             agreed = new_speakers(event for event in announcements if event.heard <= agreed_until)

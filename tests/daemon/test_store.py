@@ -17,9 +17,10 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.packing import pack_block
 from lcm_stream.service.storage import database
 from lcm_stream.service.storage.database import daemons_database
+from lcm_stream.service.storage.file_store import FileStore
 from lcm_stream.service.storage.journal import FileJournal
 from lcm_stream.service.storage.reading import delete_runs, stored_events, stored_runs
-from lcm_stream.service.storage.store import Run, Store
+from lcm_stream.service.storage.store import Run
 from lcm_stream.wire.encoding import pack_event
 from tests.support.audio import RATE, conversation, of_type, run
 from tests.support.processes import COMMAND, Daemon, RawClient, lasting, until, wait_for
@@ -36,7 +37,7 @@ def audio_in(folder, samples):
 
 
 def add_runs(db, finals):
-    store = Store(db)
+    store = FileStore(db)
     for name, count in finals.items():
         store.save(record := Run(name, name, "", b"", 0.0, 1.0, seq=count, heard=count))
         for seq in range(1, count + 1):
