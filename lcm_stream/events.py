@@ -96,6 +96,7 @@ class Status(Event):
     run: str = ""  # Tells this stream from earlier ones of the same name.
     ingest: str = ""  # Where to ask for missed events.
     ended: bool | None = None  # True once the stream is over.
+    store: str | None = None  # The same for daemons that can take each other's streams over.
 
 
 @dataclass(frozen=True, kw_only=True)

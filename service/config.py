@@ -22,6 +22,7 @@ class Config:
     system: str | None = None
     mic_stream: str = "mic"
     state: Path | None = None
+    nats: str | None = None
     model: str = "default"
     voices: Path | None = None
     key: Path | None = None
@@ -43,7 +44,15 @@ class Config:
                 raise LcmStreamError(f"{name} must be above 0 and at most {most:.0f}, not {value}")
         if self.log_level.lower() not in (*LOG_LEVELS, "warn"):
             raise LcmStreamError(f"log_level must be one of {', '.join(LOG_LEVELS)}, not {self.log_level!r}")
+        if self.nats is not None and self.state:
+            raise LcmStreamError("--state and --nats are two places for the same things: give one of them")
+        if self.nats is not None and (self.mic or self.system is not None):
+            raise LcmStreamError("a microphone cannot move to another daemon: use --mic and --system without --nats")
         self._check_access()
+
+    @property
+    def is_stored(self) -> bool:
+        return self.state is not None or self.nats is not None
 
     @property
     def metrics_address(self) -> tuple[str, int] | None:

@@ -18,11 +18,10 @@ from lcm_stream.service.capture.microphone import Lost, Microphone, Trouble
 from lcm_stream.service.config import Config
 from lcm_stream.service.metrics import Metrics
 from lcm_stream.service.network.sockets import Sockets
-from lcm_stream.service.storage.database import LOCK_NAME, daemons_database, describe_failure
-from lcm_stream.service.storage.file_store import FileStore
-from lcm_stream.service.storage.journal import FileJournal
-from lcm_stream.service.storage.locks import exclusive
+from lcm_stream.service.storage.database import describe_failure
+from lcm_stream.service.storage.opening import open_files, open_nats
 from lcm_stream.service.storage.retention import expire
+from lcm_stream.service.storage.store import StoreError
 from lcm_stream.service.streaming.lifecycle import Lifecycle
 from lcm_stream.service.streaming.pool import STOP_SIGNALS, Pool, Worker
 from lcm_stream.service.streaming.requests import Requests
@@ -34,8 +33,11 @@ _IN, _BOTH = int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)
 _BEAT_SECONDS = 0.5
 _LOOK_SECONDS = 0.1  # For senders that have paused.
 _MICROPHONE_SECONDS = 0.04
+_LONGEST_READ_SECONDS = 0.25
+_LONGEST_WAITING_SECONDS = 20  # NATS chooses a new leader sooner than this.
 # Each turn costs the same however much it does, so with many streams the requests are left to gather.
-_GATHER_SECONDS_A_STREAM, _MOST_GATHER_SECONDS = 0.003, 0.09
+_GATHER_SECONDS = 0.003, 0.09  # For each further stream, and at the most.
+_GATHER_SECONDS_IF_SHARED = 0.025, 0.22  # A commit then wakes three servers, and each syncs.
 
 
 def serve(config: Config) -> None:
@@ -52,14 +54,11 @@ class Daemon:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
                 stack.callback(signal.signal, number, signal.signal(number, self._on_signal))
         _check_model_and_voices(config)
-        if config.state:
-            config.state.mkdir(0o700, parents=True, exist_ok=True)
-            stack.enter_context(exclusive(config.state / LOCK_NAME, str(config.state)))
-        database = stack.enter_context(daemons_database(config.state))
-        if journal := FileJournal(config.state) if config.state else None:
-            journal.sync()
-        store = FileStore(database, journal)
-        store.migrate()
+        self._next_waiting = math.inf  # Until there are senders.
+        if config.nats is None:
+            store = open_files(config.state, stack)
+        else:
+            store = open_nats(config.nats, stack, create=True, on_wait=self._ask_senders_to_wait)
         self._sockets = Sockets(config, stack)
         self._microphone: Microphone | Call | None = None
         if config.mic or config.system is not None:
@@ -72,7 +71,7 @@ class Daemon:
         stack.callback(self._pool.stop)
         self._lifecycle = Lifecycle(config, store, self._sockets, self._pool, self._metrics)
         self._requests = Requests(self._lifecycle)
-        self._next_beat = self._next_look = self._next_read = self._gather_seconds = 0.0
+        self._next_beat = self._next_look = self._next_waiting = self._next_read = self._gather_seconds = 0.0
 
     def run(self) -> None:
         try:
@@ -86,8 +85,9 @@ class Daemon:
                 self._turn()
             self._drain()
             self._lifecycle.store.commit(everything=True)
-        except sqlite3.Error as error:
-            self._lifecycle.abandon("store_failed", describe_failure(error))
+        except (sqlite3.Error, StoreError) as error:
+            message = describe_failure(error) if isinstance(error, sqlite3.Error) else str(error)
+            self._lifecycle.abandon("store_failed", message)
             raise
         if self._microphone:
             self._microphone.raise_if_failed()
@@ -127,16 +127,27 @@ class Daemon:
         for peer, frames in self._sockets.requests():
             self._requests.handle(peer, frames)
             self._next_read = now + self._gather_seconds
+            if time.monotonic() - now > _LONGEST_READ_SECONDS:  # Taking streams over is slow, and replies are waiting.
+                self._ask_senders_to_wait(0.0)
+                break
         if self._sockets.has_requests:
             self._next_read = now
         elif now >= self._next_look:
             self._look_at_senders(now)
 
+    def _ask_senders_to_wait(self, waited: float) -> None:
+        """Keep senders from leaving while the store is slow, unless it may be only this daemon that cannot reach it."""
+        now = time.monotonic()
+        if self._config.nats and waited < _LONGEST_WAITING_SECONDS and now >= self._next_waiting:
+            self._next_waiting = now + _BEAT_SECONDS
+            self._lifecycle.ask_senders_to_wait()
+
     def _look_at_senders(self, now: float) -> None:
         self._next_look, streams = now + _LOOK_SECONDS, self._lifecycle.streams.values()
         for stream in streams:
             stream.settle_if_paused(now)
-        wanted = min(_GATHER_SECONDS_A_STREAM * (len(streams) - 1), _MOST_GATHER_SECONDS)
+        a_stream, most = _GATHER_SECONDS_IF_SHARED if self._lifecycle.store.shared_id else _GATHER_SECONDS
+        wanted = min(a_stream * (len(streams) - 1), most)
         self._gather_seconds = min([wanted, *(stream.pace.patience for stream in streams)])
 
     def _beat(self) -> None:
@@ -144,6 +155,9 @@ class Daemon:
         self._next_beat = now + _BEAT_SECONDS
         for worker in [worker for worker in self._pool.workers if worker.is_hung_after(_BEAT_SECONDS)]:
             self._lifecycle.replace(worker, "hangs")
+        if not self._requests.stopping:
+            for record in self._lifecycle.store.take_abandoned(self._config.idle_timeout):
+                self._lifecycle.resume(record).last_active = -math.inf  # So that it ends as idle.
         for stream in self._lifecycle.streams.values():
             self._lifecycle.beat(stream.record)
             if stream.record.owner and not stream.closing and now - stream.last_active > self._config.idle_timeout:
@@ -182,13 +196,13 @@ class Daemon:
     def _drain(self) -> None:
         """Process the backlog before stopping.
 
-        With stored state, senders' streams stay open for the next start, except on Ctrl-C. All others end.
+        Except on Ctrl-C, senders' stored streams stay open for the next start or another daemon. All others end.
         """
         log.info("stopping")
         self._next_read = 0.0
         self._turn()
         self._requests.stopping = True
-        resumable = self._config.state is not None and self._signal != signal.SIGINT
+        resumable = self._config.is_stored and self._signal != signal.SIGINT
         for stream in self._lifecycle.streams.values():
             if resumable and stream.record.owner:
                 stream.settle()

@@ -17,6 +17,7 @@ COUNTERS = {
     "refused_requests": "Requests answered with an error.",
     "snapshots": "Pages of missed events sent to subscribers.",
     "stream_faults": "Streams ended by a fault.",
+    "streams_taken_over": "Streams that this daemon took from another, or from its own earlier start, through NATS.",
     "worker_restarts": "Worker processes that died or hung.",
 }
 

@@ -25,6 +25,7 @@ def command(
     system: options.System = None,
     mic_stream: Annotated[_Text, typer.Option(metavar="NAME", help="The microphone's stream (mic).")] = None,
     state: Annotated[_Path, typer.Option(metavar="DIR", help="Keep labels here, and survive a crash.")] = None,
+    nats: Annotated[_Text, typer.Option(metavar="URL", help="Keep them in NATS JetStream, for failover.")] = None,
     key: Annotated[_Path, typer.Option(metavar="FILE", help="The daemon's NAME.key_secret.")] = None,
     allow: Annotated[_Path, typer.Option(metavar="DIR", help="The .key files of the clients to admit.")] = None,
     insecure: Annotated[bool, typer.Option("--insecure", help="Serve other machines with no keys.")] = False,

@@ -13,16 +13,17 @@ from lcm_stream.events import Error
 
 command = typer.Typer(help="List, export or delete the streams that a daemon has stored.", rich_markup_mode=None)
 
-_State = Annotated[Path, typer.Option(metavar="DIR", help="The daemon's --state.")]
+_State = Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's --state.")]
+_Nats = Annotated[str | None, typer.Option(metavar="URL", help="The daemons' --nats, in place of --state.")]
 _Name = Annotated[str, typer.Argument(help="The stream's name.")]
 
 
 @command.command("list")
-def list_(state: _State) -> None:
+def list_(state: _State = None, nats: _Nats = None) -> None:
     """Show each run of each stream: its name, id, start, length and state."""
     from lcm_stream.service.storage.reading import stored_runs
 
-    for run in stored_runs(state):
+    for run in stored_runs(_place(state, nats)):
         started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.started))
         print(run.name, run.run, started, clock(run.heard), "ended" if run.ended else "open", sep="\t")
 
@@ -30,7 +31,8 @@ def list_(state: _State) -> None:
 @command.command()
 def export(
     name: _Name,
-    state: _State,
+    state: _State = None,
+    nats: _Nats = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Its ending picks the format; else events print.")
     ] = None,
@@ -48,7 +50,7 @@ def export(
 
     if tier == "provisional":
         raise LcmStreamError("provisional labels are not stored")
-    events, damage = stored_events(state, name, run)
+    events, damage = stored_events(_place(state, nats), name, run)
     if out and out.suffix != ".jsonl":
         timeline = Timeline(events)
         content = format_for(out).render(Labels(name, timeline.turns(tier), timeline.final_until))
@@ -67,10 +69,17 @@ def export(
 @command.command()
 def delete(
     name: _Name,
-    state: _State,
+    state: _State = None,
+    nats: _Nats = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Every run of that name if not given.")] = None,
 ) -> None:
     """Erase a stream for good."""
     from lcm_stream.service.storage.reading import delete_runs
 
-    print(f"deleted {delete_runs(state, name, run)} runs")
+    print(f"deleted {delete_runs(_place(state, nats), name, run)} runs")
+
+
+def _place(state: Path | None, nats: str | None) -> Path | str:
+    if (state is None) == (nats is None):
+        raise LcmStreamError("give either --state or --nats, as the daemon has it")
+    return state or nats or ""

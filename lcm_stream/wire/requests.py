@@ -21,7 +21,10 @@ _NOT_IN_A_NAME = re.compile(r"[/\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud8
 _OWNED = {"stream": str, "token": str}
 # Each request's required fields, and then its optional ones.
 REQUESTS: dict[str, tuple[dict[str, type], dict[str, type]]] = {
-    "open": ({**_OWNED, "sample_rate": int}, {"channels": int, "encoding": str, "settings": dict, "resume": bool}),
+    "open": (
+        {**_OWNED, "sample_rate": int},
+        {"channels": int, "encoding": str, "settings": dict, "resume": bool, "moves": int},
+    ),
     "audio": ({**_OWNED, "offset": int, "samples": bytes}, {}),
     "gap": ({**_OWNED, "offset": int, "frames": int}, {"reason": str}),
     "end": ({**_OWNED, "offset": int}, {}),

@@ -12,7 +12,7 @@ _NUMBERS_AT_ONCE = 512
 
 @dataclass
 class Run:
-    """One use of a stream's name, from its opening to its end."""
+    """One use of a stream's name, from its opening to its end. Both stores keep the fields in this order."""
 
     run: str
     name: str

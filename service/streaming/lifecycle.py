@@ -35,7 +35,7 @@ class Lifecycle:
         self.config, self.store, self.metrics = config, store, metrics
         self.streams: dict[str, Stream] = {}
         self._sockets, self._pool = sockets, pool
-        self._outbox: list[Callable[[], None]] = []
+        self._outbox: list[tuple[str | None, Callable[[], None]]] = []  # Each with the stream that it speaks of.
         self.mark = store.last_end()
 
     def next_mark(self) -> float:
@@ -44,12 +44,10 @@ class Lifecycle:
         return self.mark
 
     def open(self, name: str, owner: str, pcm: PcmFormat, settings: Settings) -> Stream:
-        if len(self.streams) >= self.config.max_streams:
-            raise LcmStreamError(f"the daemon is serving its most streams, {len(self.streams)}", "too_many_streams")
-        stream = self.streams[name] = Stream(
-            Run(secrets.token_hex(6), name, owner, pack_spec(pcm, settings), time.time())
-        )
-        self.store.save(stream.record)
+        self._require_room()
+        record = Run(secrets.token_hex(6), name, owner, pack_spec(pcm, settings), time.time())
+        self.store.save(record)
+        stream = self.streams[name] = Stream(record)
         self._start(stream)
         self.beat(stream.record)
         log.info("opened %s: %d Hz, %d channels, %s", name, pcm.sample_rate, pcm.channels, pcm.encoding)
@@ -57,9 +55,21 @@ class Lifecycle:
 
     def recover(self) -> None:
         for record in self.store.interrupted_runs():
-            log.info("resuming %s at %.1f s", record.name, record.heard)
-            stream = self.streams[record.name] = Stream(record)
-            self._start(stream)
+            self.resume(record)
+
+    def resume(self, record: Run) -> Stream:
+        log.info("resuming %s at %.1f s", record.name, record.heard)
+        stream = self.streams[record.name] = Stream(record)
+        self.beat(record)
+        self._start(stream)
+        return stream
+
+    def take_over(self, record: Run, moves: int) -> None:
+        """Take a stream that another daemon has, if the store allows it."""
+        self._require_room()
+        if taken := self.store.take(record, moves):
+            self.metrics.counts["streams_taken_over"] += 1
+            self.resume(taken)
 
     def collect(self, worker: Worker) -> None:
         results = worker.collect()
@@ -68,7 +78,7 @@ class Lifecycle:
             return
         acknowledged = {stream: stream.record.frames for stream, _, _ in results}
         for stream, task, outcome in results:
-            if stream.record.ended is None:
+            if self._is_running(stream):
                 try:
                     self._apply(stream, task, outcome)
                 except LcmStreamError as error:  # A stored record that a resumption needs is damaged.
@@ -76,8 +86,8 @@ class Lifecycle:
             if task.step[0] != "audio":
                 acknowledged[stream] = -1
         for stream, frames in acknowledged.items():
-            if stream.record.ended is None and stream.record.frames > frames:
-                self.reply(stream.sender, pack_message("ack", stream=stream.record.name, offset=stream.record.frames))
+            if self._is_running(stream) and stream.record.frames > frames:
+                self.reply(stream.sender, "ack", stream.record.name, offset=stream.record.frames)
 
     def replace(self, worker: Worker, fate: str) -> None:
         log.error("a worker %s; its %d streams resume from their checkpoints", fate, len(worker.streams))
@@ -93,13 +103,22 @@ class Lifecycle:
     def commit(self) -> None:
         """Store what has happened, and only then send the events and replies."""
         outbox, self._outbox = self._outbox, []
-        self.store.commit()
-        for send in outbox:
-            send()
+        taken = self.store.commit()
+        for name, send in outbox:
+            if name not in taken:
+                send()
+        for name in taken & self.streams.keys():
+            self._let_go(self.streams.pop(name))
 
-    def reply(self, peer: bytes | None, message: bytes) -> None:
+    def reply(self, peer: bytes | None, kind: str, stream: str | None, **fields: Any) -> None:
         if peer is not None:
-            self._outbox.append(partial(self._sockets.reply, peer, message))
+            message = pack_message(kind, stream=stream, **fields)
+            self._outbox.append((stream, partial(self._sockets.reply, peer, message)))
+
+    def ask_senders_to_wait(self) -> None:
+        for name, stream in self.streams.items():
+            if stream.sender:
+                self._sockets.reply(stream.sender, pack_message("waiting", stream=name))
 
     def publish(self, record: Run, event: Event) -> None:
         self._publish(record, event.type, event.seq, pack_event(event))
@@ -113,7 +132,7 @@ class Lifecycle:
         stream = self.streams.get(record.name) if record.ended is None else None
         backlog, level = (round(stream.backlog, 3), stream.level) if stream else (0.0, -120.0)
         place: dict[str, Any] = {"run": record.run, "ingest": self._sockets.ingest_endpoint}
-        place["ended"] = record.ended is not None or None
+        place |= {"ended": record.ended is not None or None, "store": self.store.shared_id}
         return Status(stream=record.name, seq=record.seq, heard=record.heard, backlog=backlog, level=level, **place)
 
     def beat(self, record: Run) -> None:
@@ -128,7 +147,8 @@ class Lifecycle:
             running = [stream.record for stream in self.streams.values()]
             records = [*self.store.ended_runs(time.time() - RECENT_SECONDS), *running]
         for record in {record.name: record for record in records}.values():
-            self.beat(record)
+            if record.ended is not None or record.name in self.streams:  # Else another daemon speaks for it.
+                self.beat(record)
 
     def abandon(self, code: str, message: str) -> None:
         """Tell the clients that the store has failed, and drop all that waited to be stored and sent."""
@@ -138,6 +158,20 @@ class Lifecycle:
             self._sockets.broadcast(name, "error", error)
             if stream.sender:
                 self._sockets.reply(stream.sender, error)
+
+    def _require_room(self) -> None:
+        if len(self.streams) >= self.config.max_streams:
+            raise LcmStreamError(f"the daemon is serving its most streams, {len(self.streams)}", "too_many_streams")
+
+    def _is_running(self, stream: Stream) -> bool:
+        return self.streams.get(stream.record.name) is stream
+
+    def _let_go(self, stream: Stream) -> None:
+        """Forget a stream that another daemon has taken. Should its sender still be here, it will open it again."""
+        name = stream.record.name
+        log.warning("another daemon has taken %s", name)
+        self._pool.remove(stream)
+        self.reply(stream.sender, "error", name, code="unknown_stream", message=f"another daemon has taken {name}")
 
     def _start(self, stream: Stream) -> None:
         """Put a stream on a worker, from its journal if it has one."""
@@ -178,7 +212,7 @@ class Lifecycle:
         if task.asker:
             peer, request_id = task.asker
             why = dict(zip(("code", "message"), refusal or (), strict=False))
-            self.reply(peer, pack_message("error" if why else "done", id=request_id, stream=stream.record.name, **why))
+            self.reply(peer, "error" if why else "done", stream.record.name, id=request_id, **why)
         return not refusal
 
     def _advance(self, stream: Stream, task: Task, outcome: Outcome) -> None:
@@ -222,13 +256,13 @@ class Lifecycle:
         if kind != "status" and (stream.is_reuse if stream else self._is_reuse(record)):
             # A subscriber that missed the status must not take this for the next event of the name's earlier run.
             event = msgpack.packb(msgpack.unpackb(event) | {"run": record.run})
-        self._outbox.append(partial(self._sockets.broadcast, record.name, kind, event))
+        self._outbox.append((record.name, partial(self._sockets.broadcast, record.name, kind, event)))
 
     def _fail(self, stream: Stream, code: str, message: str) -> None:
         record = stream.record
         self.metrics.counts["stream_faults"] += 1
         self.report(stream, code, message)
-        self.reply(stream.sender, pack_message("error", stream=record.name, code=code, message=message))
+        self.reply(stream.sender, "error", record.name, code=code, message=message)
         self.publish(record, End(stream=record.name, seq=record.seq + 1, heard=record.heard, note=message))
         stream.sender = None
         record.frames = -1  # No sender may take this end for its own.
@@ -240,8 +274,8 @@ class Lifecycle:
         self.store.save(record)
         self._pool.remove(stream)
         del self.streams[record.name]
-        self.reply(stream.sender, pack_message("ended", stream=record.name, offset=record.frames))
+        self.reply(stream.sender, "ended", record.name, offset=record.frames)
         log.info("ended %s after %.1f s", record.name, record.heard)
-        if self.config.state is None:
+        if not self.config.is_stored:
             for old in list(self.store.ended_runs(0))[:-_KEPT_WITHOUT_STATE]:
                 self.store.delete(old)

@@ -38,6 +38,7 @@ class Worker:
         theirs.close()
         self.connection.setblocking(False)
         self.streams: deque[Stream] = deque()
+        self.removed: list[Stream] = []  # The process may still hold their engines.
         self.batch: list[tuple[Stream, Task]] | None = []  # None while it is idle. It answers [] when it has started.
         self.unsent = memoryview(b"")
         self._answers = msgpack.Unpacker(max_buffer_size=0)
@@ -92,7 +93,8 @@ class Worker:
 
         Streams take turns. Many may be due a checkpoint at once, so a batch has only one.
         """
-        batch, seconds, has_checkpoint = [], 0.0, False
+        batch, seconds, has_checkpoint = [(stream, Task(["forget"])) for stream in self.removed], 0.0, False
+        self.removed = []
         for served, stream in enumerate(self.streams, 1):
             if not stream.waiting:
                 continue
@@ -125,6 +127,7 @@ class Pool:
         for worker in self.workers:
             if stream in worker.streams:
                 worker.streams.remove(stream)
+                worker.removed.append(stream)
 
     def discard(self, worker: Worker) -> None:
         self.workers.remove(worker)

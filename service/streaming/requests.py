@@ -17,7 +17,7 @@ from lcm_stream.service.storage.store import Run
 from lcm_stream.service.streaming.lifecycle import Lifecycle
 from lcm_stream.service.streaming.stream import Stream
 from lcm_stream.settings import Settings
-from lcm_stream.wire.requests import RECENT_SECONDS, id_in, pack_message, parse_request
+from lcm_stream.wire.requests import RECENT_SECONDS, id_in, parse_request
 
 log = logging.getLogger(__name__)
 
@@ -45,13 +45,20 @@ class Requests:
             self._lifecycle.metrics.counts["refused_requests"] += 1
             answer = {"kind": "error", "code": error.code, "message": str(error)}
         if answer:
-            self._lifecycle.reply(peer, pack_message(id=request.get("id"), stream=request.get("stream"), **answer))
+            self._lifecycle.reply(peer, stream=request.get("stream"), id=request.get("id"), **answer)
 
     def _on_open(self, request: Request, peer: bytes) -> Request:
-        if request["stream"] in self._lifecycle.streams:
+        lifecycle, name, moves = self._lifecycle, request["stream"], request.get("moves", 0)
+        earlier = None if name in lifecycle.streams else self._last_run_of_sender(request)
+        if earlier and earlier.ended is None:
+            self._refuse_if_stopping()
+            lifecycle.take_over(earlier, moves)
+            earlier = None if name in lifecycle.streams else self._last_run_of_sender(request)
+        if name in lifecycle.streams or (earlier and earlier.ended is None):
             stream = self._owned(request, peer)
-        elif earlier := self._runs_of_sender(request):
-            return {"kind": "ended", "offset": earlier[-1].frames}
+        elif earlier:
+            lifecycle.beat(earlier)  # Its daemon may have died before it told the subscribers.
+            return {"kind": "ended", "offset": earlier.frames}
         elif request.get("resume"):
             message = f"the daemon no longer knows the stream {request['stream']}; did it restart without --state?"
             raise LcmStreamError(message, "cannot_resume")
@@ -62,7 +69,9 @@ class Requests:
             settings = Settings.from_map(chosen).require_streaming()
             stream = self._lifecycle.open(request["stream"], _owner(request), pcm, settings)
             stream.sender = peer
-        return {"kind": "opened", "offset": stream.record.frames, "window": stream.window}
+        lifecycle.store.take(stream.record, moves)  # A shared store checks that the stream is still this daemon's.
+        place = {"offset": stream.record.frames, "window": stream.window}
+        return {"kind": "opened", **place, "store": lifecycle.store.shared_id}
 
     def _on_audio(self, request: Request, peer: bytes) -> None:
         self._owned(request, peer).take_audio(request["offset"], request["samples"])
@@ -84,7 +93,7 @@ class Requests:
         if save or request["stream"] in self._lifecycle.streams:
             self._running(request).ask(["name", speaker, name, save], peer, request.get("id"))
             return None
-        record = self._records(request)[-1]
+        record = self._ended(request)
         if not self._has_speaker(record, speaker):
             raise LcmStreamError(f"the stream {record.name} has no speaker {speaker}", "unknown_speaker")
         place: Request = {"stream": record.name, "seq": record.seq + 1, "heard": record.heard}
@@ -139,24 +148,32 @@ class Requests:
     def _on_status(self, *_: object) -> Request:
         streams = [self._lifecycle.status_of(stream.record).to_map() for stream in self._lifecycle.streams.values()]
         uptime = round(time.monotonic() - self._started, 1)
-        return {"kind": "report", "uptime": uptime, "streams": streams, "counts": dict(self._lifecycle.metrics.counts)}
+        counts, store = dict(self._lifecycle.metrics.counts), self._lifecycle.store.shared_id
+        return {"kind": "report", "uptime": uptime, "streams": streams, "counts": counts, "store": store}
 
     def _has_speaker(self, record: Run, speaker: str) -> bool:
         announcements = self._lifecycle.store.events(record, kind="speaker")
         return any(msgpack.unpackb(event).get("speaker") == speaker for _, event in announcements)
 
-    def _runs_of_sender(self, request: Request) -> list[Run]:
-        return [record for record in self._lifecycle.store.runs(request["stream"]) if record.owner == _owner(request)]
+    def _last_run_of_sender(self, request: Request) -> Run | None:
+        records = self._lifecycle.store.runs(request["stream"])
+        return next((record for record in reversed(records) if record.owner == _owner(request)), None)
 
     def _records(self, request: Request) -> list[Run]:
         if not (records := self._lifecycle.store.runs(request["stream"])):
             raise LcmStreamError(f"there is no stream {request['stream']}", "unknown_stream")
         return records
 
+    def _ended(self, request: Request) -> Run:
+        """Return the last run of a stream that is not running here."""
+        if (record := self._records(request)[-1]).ended is None:
+            raise LcmStreamError(f"another daemon has the stream {record.name}", "unknown_stream")
+        return record
+
     def _running(self, request: Request) -> Stream:
         self._refuse_if_stopping()
         if request["stream"] not in self._lifecycle.streams:
-            raise LcmStreamError(f"the stream {self._records(request)[-1].name} has ended", "stream_ended")
+            raise LcmStreamError(f"the stream {self._ended(request).name} has ended", "stream_ended")
         return self._lifecycle.streams[request["stream"]]
 
     def _owned(self, request: Request, peer: bytes) -> Stream:

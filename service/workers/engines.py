@@ -26,7 +26,7 @@ from lcm_stream.service.intake import blocks_in, is_worth_packing
 from lcm_stream.settings import Settings
 from lcm_stream.wire.encoding import pack_event
 
-# A kind and its arguments: open, restore, audio, blocks, gap, revise, name, end, checkpoint or nothing.
+# A kind and its arguments: open, restore, audio, blocks, gap, revise, name, end, checkpoint, forget or nothing.
 Step = list[Any]
 Job = tuple[str, Step, bool]  # A run, its step, and whether that must be performed apart from other streams'.
 Packed = tuple[str, int, bytes]  # An event's type, number and encoding.
@@ -157,6 +157,9 @@ class Engines:
             _tell(self._streams[run].diarizer, result, outcome)
 
     def _perform(self, run: str, step: Step, outcome: Outcome) -> None:
+        if step[0] == "forget":
+            self._streams.pop(run, None)
+            return
         if step[0] in ("open", "restore"):
             self._streams[run] = self._start(*step)
         diarizer = self._streams[run].diarizer

@@ -81,6 +81,15 @@ def test_the_units_command_runs_with_the_sample_file(tmp_path):
     assert all(re.search(rf"^#? ?\[?{field.name}\b", sample, re.MULTILINE) for field in fields(Config))
 
 
+def test_the_drop_in_runs_with_the_sample_files_key_for_nats(nats_server, tmp_path):
+    sample = (ROOT / "deploy" / "config.toml").read_text()
+    (tmp_path / "config.toml").write_text(re.sub(r'# nats = ".*"', f'nats = "{nats_server.url}"', sample))
+    (command,) = re.findall(r"ExecStart=(.+)", (ROOT / "deploy" / "nats-drop-in.conf").read_text())
+    arguments = shlex.split(command.replace("%E/lcm-stream", str(tmp_path)))[2:]
+    with Daemon(*arguments) as daemon, daemon.control() as control:
+        assert "store" in control.status()
+
+
 def test_the_unit_is_valid_and_gives_the_daemon_what_it_needs(tmp_path):
     text = (ROOT / "deploy" / "lcm-stream.service").read_text()
     (unit := configparser.ConfigParser(interpolation=None)).read_string(text)

@@ -131,7 +131,8 @@ def test_every_reply_and_event_is_as_described(daemon):
     for reply in replies:
         assert_message(reply, REPLIES[reply["type"]])
     assert_is(events, "[event]")
-    assert ({reply["type"] for reply in replies}, {event["type"] for event in events}) == (set(REPLIES), set(EVENTS))
+    assert {reply["type"] for reply in replies} ^ set(REPLIES) == {"waiting"}  # Only a shared store causes that.
+    assert {event["type"] for event in events} == set(EVENTS)
     assert len({event["run"] for event in events if event["type"] != "status"}) == 1
 
 

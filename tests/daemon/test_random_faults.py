@@ -40,7 +40,7 @@ class Listener:
 
 @pytest.mark.filterwarnings("ignore:no answer")
 @pytest.mark.parametrize("seed", [1, 2])
-def test_every_subscriber_agrees_with_the_store(seed, tmp_path, monkeypatch):
+def test_every_subscriber_agrees_with_the_store(seed, storage, tmp_path, monkeypatch):
     dial = connection.Connection._dial
 
     def dial_with_short_queue(self, address):
@@ -49,9 +49,9 @@ def test_every_subscriber_agrees_with_the_store(seed, tmp_path, monkeypatch):
         dial(self, address)
 
     monkeypatch.setattr(connection.Connection, "_dial", dial_with_short_queue)
-    rng, state, senders, listeners = random.Random(seed), tmp_path / "state", {}, []
+    rng, state, senders, listeners = random.Random(seed), storage.place, {}, []
     command = patched_command(tmp_path, SHORT_QUEUES)
-    with Daemon("--state", state, "--workers", 1, command=command, publish=f"ipc://{tmp_path}/out") as daemon:
+    with Daemon(*storage, "--workers", 1, command=command, publish=f"ipc://{tmp_path}/out") as daemon:
 
         def subscribe(stream):
             listeners.append(Listener(daemon, stream, {each.run for each in stored_runs(state) if each.ended}))

@@ -39,8 +39,8 @@ def stored(tmp_path):
     return tmp_path / "state"
 
 
-def test_send_and_a_subscriber_carry_on_across_kills(tmp_path, talk_file, talk_events):
-    with Daemon("--state", tmp_path) as daemon, daemon.subscriber("talk") as subscriber:
+def test_send_and_a_subscriber_carry_on_across_kills(storage, talk_file, talk_events):
+    with Daemon(*storage) as daemon, daemon.subscriber("talk") as subscriber:
         sender, events = start("send", talk_file, "--ingest", daemon.ingest, "--speed", 4), []
         for finals in (3, 20):
             events += until(subscriber, "final", finals)
@@ -67,8 +67,8 @@ def test_what_was_published_can_be_exported_after_a_kill_and_a_damaged_journal_e
             assert [stream["stream"] for stream in control.status()["streams"]] == ["other"]
 
 
-def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(tmp_path, talk_events):
-    with Daemon("--state", tmp_path) as daemon, daemon.sender("talk") as sender:
+def test_sigterm_keeps_a_stream_and_its_names_for_the_next_start(storage, talk_events):
+    with Daemon(*storage) as daemon, daemon.sender("talk") as sender:
         sender.send(conversation()[: 33 * RATE])  # Past a checkpoint.
         daemon.wait_until_heard(33)
         cli("name", "talk", "S1", "Ann", "--ingest", daemon.ingest)
@@ -167,23 +167,26 @@ def test_a_full_disk_stops_the_daemon_and_loses_nothing(tmp_path, talk_events):
         assert lasting(daemon.events("talk")) == lasting(talk_events)
 
 
-def test_stored_streams_are_listed_exported_and_deleted(stored, talk_events, talk_file, tmp_path):
-    with Daemon("--state", stored) as daemon:
+def test_stored_streams_are_listed_exported_and_deleted(storage, talk_events, talk_file, tmp_path):
+    with Daemon(*storage) as daemon:
+        daemon.send("talk", conversation())
+        daemon.stop()
+        daemon.start()
         assert lasting(daemon.events("talk")) == lasting(talk_events)
-        cli("streams", "export", "talk", "--state", stored, "--out", tmp_path / "exported.rttm")
+        cli("streams", "export", "talk", *storage, "--out", tmp_path / "exported.rttm")
         (notes := tmp_path / "notes.txt").write_text("mine")
-        assert "--force" in refused("streams", "export", "talk", "--state", stored, "--out", notes)
+        assert "--force" in refused("streams", "export", "talk", *storage, "--out", notes)
         assert notes.read_text() == "mine"
         cli("replay", talk_file, "--rttm", tmp_path)
         assert (tmp_path / "exported.rttm").read_text() == (tmp_path / "talk.rttm").read_text()
         with daemon.sender("talk"):
-            rows = [line.split("\t") for line in cli("streams", "list", "--state", stored).stdout.splitlines()]
+            rows = [line.split("\t") for line in cli("streams", "list", *storage).stdout.splitlines()]
             assert [(row[0], row[-1]) for row in rows] == [("talk", "ended"), ("talk", "open")]
-            assert "in use" in refused("streams", "delete", "talk", "--state", stored)
-            printed = cli("streams", "export", "talk", "--state", stored, "--run", rows[0][1]).stdout
+            assert "in use" in refused("streams", "delete", "talk", *storage)
+            printed = cli("streams", "export", "talk", *storage, "--run", rows[0][1]).stdout
             assert list(map(json.loads, printed.splitlines())) == [event.to_map() for event in lasting(talk_events)]
-        cli("streams", "delete", "talk", "--state", stored)
-        assert cli("streams", "list", "--state", stored).stdout == ""
+        cli("streams", "delete", "talk", *storage)
+        assert cli("streams", "list", *storage).stdout == ""
 
 
 def test_files_and_ipc_sockets_are_private(tmp_path):

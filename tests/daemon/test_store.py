@@ -23,6 +23,7 @@ from lcm_stream.service.storage.reading import delete_runs, stored_events, store
 from lcm_stream.service.storage.store import Run
 from lcm_stream.wire.encoding import pack_event
 from tests.support.audio import RATE, conversation, of_type, run
+from tests.support.nats import subjects_in
 from tests.support.processes import COMMAND, Daemon, RawClient, lasting, until, wait_for
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version-1" / "state"
@@ -163,15 +164,17 @@ def test_a_locked_store_is_not_called_full(tmp_path, monkeypatch):
             delete_runs(tmp_path, "talk", None)
 
 
-def test_old_labels_expire_and_a_late_subscriber_is_told_which(tmp_path):
+def test_old_labels_expire_and_a_late_subscriber_is_told_which(storage):
     samples = conversation()[: 25 * RATE]
     expected = lasting(run(np.concatenate([samples, samples]), stream="talk"))
-    with Daemon("--state", tmp_path, "--keep-days", 8 / 86_400) as daemon, daemon.control() as control:
+    with Daemon(*storage, "--keep-days", 8 / 86_400) as daemon, daemon.control() as control:
         with daemon.sender("talk") as sender:
             sender.send(samples)
             wait_for(lambda: any(e["type"] == "error" and e["heard"] > 15 for e in control.snapshot("talk")["events"]))
             daemon.kill()  # The journal reaches further back than the labels now do.
             daemon.start()
+            sender.skip(0)  # In a shared store, a stream has no daemon until its sender is heard from.
+            daemon.wait_until_heard(20, sender)
             with daemon.subscriber("talk") as subscriber:
                 events = until(subscriber, "error")
                 sender.send(samples)
@@ -184,5 +187,9 @@ def test_old_labels_expire_and_a_late_subscriber_is_told_which(tmp_path):
         assert [start for start, _ in told] == [0, *(end for _, end in told[:-1])]
         assert all(event in expected for event in lasting(events))
         assert of_type(events, "speaker") == of_type(expected, "speaker")
-        with closing(sqlite3.connect(tmp_path / "streams.sqlite")) as db:
-            wait_for(lambda: not db.execute("SELECT run FROM runs UNION SELECT run FROM events").fetchall())
+        wait_for(lambda: not stored_runs(storage.place))
+        if storage.option == "--nats":
+            assert subjects_in(storage.place) == ["lcm.store"]
+        else:
+            with closing(sqlite3.connect(storage.place / "streams.sqlite")) as db:
+                assert db.execute("SELECT * FROM events").fetchall() == []

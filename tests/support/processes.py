@@ -180,4 +180,4 @@ class RawClient:
 
     def ask(self, kind, **fields):
         self.send(kind, **fields)
-        return self.receive(skipping=["ack"])
+        return self.receive(skipping=["ack", "waiting"])

@@ -1,0 +1,1 @@
+"""The store that several daemons share, in NATS JetStream."""
