@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.clients.zeromq.connection import Keys
 from lcm_stream.clients.zeromq.control import Control
-from lcm_stream.clients.zeromq.sender import Sender, StoppableSender
+from lcm_stream.clients.zeromq.sender import StoppableSender
 from lcm_stream.clients.zeromq.subscriber import Subscriber
 from lcm_stream.errors import LcmStreamError, warnings_sent_to
 from lcm_stream.events import End, Error, Event, Status
 from lcm_stream.wire.encoding import event_from_map
-from lcm_stream.wire.endpoints import as_list, daemon_for
+from lcm_stream.wire.endpoints import as_list
 
 _ANSWER_SECONDS = 10.0
 _EVENTS_AT_ONCE = 100
@@ -38,14 +38,13 @@ class Daemons:
 class Relay:
     """Sending and receiving both block, so each has a thread of its own, which alone touches its sockets."""
 
-    _sender: Sender
+    _sender: StoppableSender
     _subscriber: Subscriber
 
     def __init__(self, daemons: Daemons, stream: str, pcm: PcmFormat, settings: dict[str, Any]) -> None:
         self.stream, self.pcm, self.run = stream, pcm, ""
         self.frames = 0  # Taken so far, those of gaps too.
         self._daemons, self._settings = daemons, settings
-        self._ingest = daemon_for(stream, daemons.ingest)
         self._sending, self._receiving = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._closed = threading.Event()
         self._part_of_a_frame = b""
@@ -117,25 +116,25 @@ class Relay:
                 client.close()
 
     def _open(self) -> None:
-        options = {"ingest": self._ingest, "settings": self._settings, "keys": self._daemons.keys}
+        options = {"ingest": self._daemons.ingest, "settings": self._settings, "keys": self._daemons.keys}
         rate, channels = self.pcm.sample_rate, self.pcm.channels
         self._sender = StoppableSender(self._closed.is_set, self.stream, rate, channels, **options)
         self.run = self._ask(lambda control: control.snapshot(self.stream))["status"]["run"]
 
     def _ask(self, request: Callable[[Control], Result]) -> Result:
-        with Control(self._ingest, keys=self._daemons.keys, timeout=_ANSWER_SECONDS) as control:
+        with Control(self._sender.ingest, keys=self._daemons.keys, timeout=_ANSWER_SECONDS) as control:
             return request(control)
 
     def _subscribe(self) -> None:
         """Wait until this run is heard of, and so pass over any earlier run of the name."""
         publish = as_list(self._daemons.publish)
-        ingest = self._ingest if len(publish) == 1 else None
+        ingest = self._sender.ingest if len(publish) == 1 else None
         self._subscriber = Subscriber(publish, self.stream, keys=self._daemons.keys, ingest=ingest)
         deadline = time.monotonic() + _ANSWER_SECONDS
         while time.monotonic() < deadline and not self._closed.is_set():
             if isinstance(event := self._subscriber.receive(0.1), Status) and event.run == self.run:
                 return
-        cause = f"the daemon at {self._ingest} does not publish on {', '.join(publish)}"
+        cause = f"the daemon at {self._sender.ingest} does not publish on {', '.join(publish)}"
         raise LcmStreamError(f"{cause}; see the server's --publish", "no_answer")
 
     def _next_events(self) -> list[Event]:

@@ -9,6 +9,7 @@ import zmq
 from lcm_stream.clients.zeromq.connection import Connection, Keys, time_of_day
 from lcm_stream.clients.zeromq.fetcher import Fetcher, Message
 from lcm_stream.clients.zeromq.ordering import EventOrder
+from lcm_stream.clients.zeromq.runs import Runs
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.events import Error, Event, Status
 from lcm_stream.wire.encoding import event_from_map, unpack_map
@@ -19,26 +20,29 @@ _LISTING_SECONDS = 2.0
 _PATIENCE_SECONDS = 4.0  # Before an outage is reported, or a hole given up.
 _ORDER_SECONDS = 1.0  # How long a new run waits for a connection over which to ask what came before it.
 _READ_AT_ONCE = 64
-_REMEMBERED_RUNS = 10_000
 
 
 class Feed:
+    """`stores` is common to all of a subscriber's feeds, and has the runs of each shared store by its id."""
+
     def __init__(
-        self, endpoint: str, stream: str | None, keys: Keys | None, ingest: str | None, ready: deque[Event]
+        self,
+        endpoint: str,
+        stream: str | None,
+        keys: Keys | None,
+        ingest: str | None,
+        ready: deque[Event],
+        stores: dict[str, Runs],
     ) -> None:
         self.ready = ready
-        self.queues: dict[str, deque[EventOrder]] = {}  # For each name, the run being delivered, and those after it.
         self.trouble: str | None = None
+        self._stores, self._runs = stores, Runs(ready, self)
         self._stream, self._keys, self._fixed_ingest = stream, keys, ingest
         self._subscribed = time.time()
         self._live = Connection(zmq.SUB, endpoint, keys)
         self._live.socket.subscribe("" if stream is None else f"{stream}/")
         self._fetcher = Fetcher(ingest, keys) if ingest else None
-        self._runs: dict[str, EventOrder] = {}
-        self._unplaced: dict[str, EventOrder] = {}  # Seen on the socket, but an unseen run of the name may come first.
-        self._open: dict[str, EventOrder] = {}  # Those being delivered that are not done.
-        self._run_on_socket: dict[str, str] = {}
-        self._mark: float | None = None
+        self.run_on_socket: dict[str, str] = {}
         self._next_listing = self._last_status = 0.0
         self._can_list = True  # An earlier release has no request for that.
 
@@ -50,6 +54,13 @@ class Feed:
     def sockets(self) -> list[zmq.Socket[bytes]]:
         connections = [self._live, self._fetcher.link] if self._fetcher else [self._live]
         return [socket for connection in connections for socket in (connection.socket, connection.monitor)]
+
+    @property
+    def is_answering(self) -> bool:
+        return self._fetcher is not None and self._fetcher.is_answering
+
+    def ingest_of(self, stream: str) -> str | None:
+        return self._runs.ingest_of(stream)
 
     def close(self) -> None:
         self._live.close()
@@ -86,10 +97,10 @@ class Feed:
     def _take(self, event: Event, run: object) -> None:
         if isinstance(event, Status):
             self._take_status(event)
-        progress = self._runs.get(run if isinstance(run, str) else self._run_on_socket.get(event.stream, ""))
+        progress = self._runs.known.get(run if isinstance(run, str) else self.run_on_socket.get(event.stream, ""))
         if progress:
             progress.take_live(event)
-            self._deliver(event.stream)
+            self._runs.deliver(event.stream)
         elif isinstance(event, Error):
             self.ready.append(event)
 
@@ -99,48 +110,40 @@ class Feed:
             if self._fetcher:
                 self._fetcher.link.close()
             self._fetcher = Fetcher(ingest, self._keys)
-        self._run_on_socket[status.stream], self._last_status = status.run, time.monotonic()
-        if progress := self._runs.get(status.run):
-            if progress.is_lost and not status.ended and self._mark is None:  # It was only silent.
+        self.run_on_socket[status.stream], self._last_status = status.run, time.monotonic()
+        self._note_daemon(status)
+        if progress := self._runs.known.get(status.run):
+            if progress.is_lost and not status.ended and self._runs.mark is None:  # It was only silent.
                 progress.is_lost = False
         else:
-            self._unplaced[status.run] = self._remember(status)
+            self._runs.unplaced[status.run] = self._runs.remember(status)
 
-    def _remember(self, status: Status) -> EventOrder:
-        if len(self._runs) >= _REMEMBERED_RUNS and (old := next((p for p in self._runs.values() if p.is_done), None)):
-            del self._runs[old.status.run]
-            if list(self.queues.get(old.status.stream, ())) == [old]:
-                del self.queues[old.status.stream]
-                self._run_on_socket.pop(old.status.stream, None)
-        progress = self._runs[status.run] = EventOrder(status)
-        return progress
+    def _note_daemon(self, status: Status) -> None:
+        """Note which store this daemon uses, and that a run which it calls running is its own."""
+        if status.store and (shared := self._stores.setdefault(status.store, self._runs)) is not self._runs:
+            self._runs = shared
+            shared.daemons.append(self)
+        if not status.ended or status.run not in self._runs.sources:
+            self._runs.sources[status.run] = self
 
-    def _place(self, progress: EventOrder) -> None:
-        self._unplaced.pop(progress.status.run, None)
-        self.queues.setdefault(progress.status.stream, deque()).append(progress)
-        self._deliver(progress.status.stream)
+    def _own_unplaced(self) -> list[EventOrder]:
+        return [progress for run, progress in self._runs.unplaced.items() if self._runs.sources[run] is self]
 
-    def _deliver(self, stream: str) -> None:
-        queue = self.queues.get(stream)
-        while queue:
-            self.ready += (current := queue[0]).due()
-            if not current.is_done:
-                self._open[current.status.run] = current
-                return
-            self._open.pop(current.status.run, None)
-            if len(queue) == 1:  # It stays, since a speaker can be named after the end.
-                return
-            queue.popleft()
+    def _may_fetch(self, run: str) -> bool:
+        """Only a run's own daemon has its provisional labels, but any that shares the store has the rest."""
+        return (source := self._runs.sources[run]) is self or not source.is_answering
 
     def _ask_next(self, fetcher: Fetcher) -> None:
         now = time.monotonic()
-        if self._can_list and (self._unplaced or now >= self._next_listing):
+        if self._can_list and (self._own_unplaced() or now >= self._next_listing):
             self._next_listing = now + _LISTING_SECONDS
-            age = max(0.0, time.time() - self._subscribed) if self._mark is None else None
-            fetcher.ask("runs", stream=self._stream, since=self._mark, age=age)
+            age = max(0.0, time.time() - self._subscribed) if self._runs.mark is None else None
+            fetcher.ask("runs", stream=self._stream, since=self._runs.mark, age=age)
             return
         is_drained = not self._live.socket.poll(0)
-        wanting = [progress for progress in self._open.values() if progress.wants_page(is_drained)]
+        wanting = [
+            each for run, each in self._runs.open.items() if self._may_fetch(run) and each.wants_page(is_drained)
+        ]
         if progress := min(wanting, key=lambda each: each.last_fetched, default=None):
             progress.last_fetched, progress.fetched_after = now, progress.covered
             fetcher.ask("snapshot", stream=progress.status.stream, run=progress.status.run, after=progress.covered)
@@ -151,26 +154,28 @@ class Feed:
             return
         statuses = list(map(_status_in, reply["statuses"]))
         listed = {status.run for status in statuses}
-        for run, progress in list(self._unplaced.items()):
-            if run in listed or reply["more"] or progress.first_seen > asked_at:
+        for status in statuses:
+            self._note_daemon(status)
+        for progress in self._own_unplaced():
+            if progress.status.run in listed or reply["more"] or progress.first_seen > asked_at:
                 continue
             if progress.was_running:  # The daemon has forgotten it since.
-                self._place(progress)
+                self._runs.place(progress)
             else:  # An old one, with which some other subscriber was greeted.
-                del self._unplaced[run], self._runs[run]
+                self._runs.forget(progress)
         for status in statuses:
-            if status.run in self._runs and status.run not in self._unplaced:
+            if status.run in self._runs.known and status.run not in self._runs.unplaced:
                 if status.ended:
-                    self._runs[status.run].note(status)
-                    self._deliver(status.stream)
+                    self._runs.known[status.run].note(status)
+                    self._runs.deliver(status.stream)
             else:
-                self._place(self._runs.get(status.run) or self._remember(status))
-        self._mark = reply["mark"]
+                self._runs.place(self._runs.known.get(status.run) or self._runs.remember(status))
+        self._runs.mark = max(reply["mark"], self._runs.mark or 0.0)
         if reply["more"]:
             self._next_listing = 0.0
 
     def _take_page(self, request: Message, reply: Message) -> None:
-        if (progress := self._open.get(request["run"])) is None:
+        if (progress := self._runs.open.get(request["run"])) is None:
             return
         status = _status_in(reply["status"]) if reply.get("type") == "snapshot" else None
         if status and status.run == request["run"]:
@@ -182,31 +187,31 @@ class Feed:
         else:
             progress.last_seen = time.monotonic()
             self.ready += _without_fetching(progress, str(reply.get("message")))
-        self._deliver(request["stream"])
+        self._runs.deliver(request["stream"])
 
     def _do_without(self, fetcher: Fetcher) -> None:
         """Deliver what has come, where an answer cannot be had."""
         now, is_unreachable = time.monotonic(), self._is_unreachable()
-        for progress in list(self._unplaced.values()):
+        for progress in self._own_unplaced():
             is_down = not fetcher.link.is_up and now - max(progress.first_seen, self._live.changed_at) > _ORDER_SECONDS
             if is_down or is_unreachable or fetcher.is_ignored or not self._can_list:
-                self._place(progress)
-        if is_unreachable:
+                self._runs.place(progress)
+        if is_unreachable and not any(daemon.is_answering for daemon in self._runs.daemons):
             why = f"the daemon's ingest socket, {fetcher.link.endpoint}, cannot be reached (see --ingest)"
-            for progress in list(self._open.values()):
+            for progress in list(self._runs.open.values()):
                 is_quiet = progress.needs_checking and not self._live.socket.poll(0)
                 if progress.has_hole or (is_quiet and progress.status.ended):
                     self.ready += _without_fetching(progress, why)
                 elif is_quiet and now - progress.last_seen > 5 * _PATIENCE_SECONDS:
                     self.ready += progress.give_up(f"nothing more is published of it, and {why}")
-                self._deliver(progress.status.stream)
+                self._runs.deliver(progress.status.stream)
 
     def _is_unreachable(self) -> bool:
         """Whether the daemon is there, and yet its ingest socket is not."""
         if self._fetcher is None or self._fetcher.link.is_up or not self._live.is_up:
             return False
         # One that has answered before and has now fallen silent on both sockets hangs, and is worth waiting for.
-        last_there = time.monotonic() if self._mark is None else self._last_status
+        last_there = time.monotonic() if self._runs.mark is None else self._last_status
         return last_there - max(self._live.changed_at, self._fetcher.link.changed_at) > _PATIENCE_SECONDS
 
     def _report_trouble(self) -> None:

@@ -25,6 +25,10 @@ class Fetcher:
     def is_ignored(self) -> bool:
         return self.request is not None and self._attempts > _ATTEMPTS
 
+    @property
+    def is_answering(self) -> bool:
+        return self.link.is_up and (self.request is None or self._attempts <= 1)
+
     def ask(self, kind: str, **fields: Any) -> None:
         self._id += 1
         self.request, self.asked_at, self._attempts = {"kind": kind, **fields}, time.monotonic(), 0

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from lcm_stream.audio.samples import PcmFormat, as_frames
 from lcm_stream.clients.zeromq.connection import Keys, Link, refusal, time_of_day
+from lcm_stream.clients.zeromq.route import Route
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.settings import Settings
-from lcm_stream.wire.endpoints import DEFAULT_INGEST, daemon_for
+from lcm_stream.wire.endpoints import DEFAULT_INGEST
 from lcm_stream.wire.requests import MAX_MESSAGE_BYTES, check_stream_name, window_frames
 
 _FIRST_ANSWER_SECONDS = 10.0
@@ -28,8 +29,8 @@ _PASSING_ERRORS = ("out_of_order", "overrun", "stream_ended", "unknown_stream", 
 class Sender:
     """One stream. Calls wait while the daemon is behind or away; after `timeout` seconds of silence they raise.
 
-    With several `ingest` endpoints, the stream's name picks one. `settings` holds fields of `Settings`; the
-    daemon's own apply for the rest.
+    With several `ingest` endpoints, the stream's name picks one; if that daemon fails and they share a store, the
+    stream moves to the next. `settings` holds fields of `Settings`; the daemon's own apply for the rest.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Sender:
         self._gathered = bytearray()
         self._silence, self._has_warned = 0.0, False
         self._last_look = self._last_attempt = time.monotonic()
-        self._link = Link(daemon_for(stream, ingest), keys)
+        self._route = Route(stream, ingest, keys)
         self._wait_until(lambda: self._opened)
 
     def __enter__(self) -> Self:
@@ -114,6 +115,10 @@ class Sender:
             self._ended = True
             self._link.close()
 
+    @property
+    def _link(self) -> Link:
+        return self._route.link
+
     def _keep_alive(self) -> None:
         while self._exchange(0):
             pass
@@ -168,7 +173,7 @@ class Sender:
 
     def _chase(self) -> None:
         now = time.monotonic()
-        self._silence += min(now - self._last_look, _LONGEST_LOOK)
+        self._silence += (seconds := min(now - self._last_look, _LONGEST_LOOK))
         self._last_look = now
         patience = self._timeout if self._opened else min(self._timeout, _FIRST_ANSWER_SECONDS)
         if self._silence > patience or (self._link.refusal and not self._opened):
@@ -176,17 +181,28 @@ class Sender:
         if (self._silence > _WARNING_SECONDS or self._link.refusal) and not self._has_warned:
             self._has_warned = True
             warn(f"{self._link.no_answer()} (at {time_of_day()}; trying for {patience:g} s in all)")
-        if now - self._last_attempt > _RESEND_SECONDS and self._link.is_up:
+        if self._route.leave_after(seconds):
+            self._in_step = False
+        elif now - self._last_attempt > _RESEND_SECONDS and self._link.is_up:
             self._open()
 
     def _open(self) -> None:
         self._in_step, self._last_attempt = False, time.monotonic()
-        self._link.send("open", **self._identity, **vars(self._pcm), settings=self._settings, resume=self._opened)
+        if self._route.must_ask:
+            self._link.send("status")
+        else:
+            history = {"resume": self._opened, "moves": self._route.moves or None}
+            self._link.send("open", **self._identity, **vars(self._pcm), settings=self._settings, **history)
 
     def _take(self, reply: dict[str, Any]) -> None:
         kind = reply.get("type")
         if kind == "error":
             self._take_error(reply)
+        elif kind == "report" and self._route.must_ask:
+            self._route.note_store("store" in reply)
+            self._last_attempt = -math.inf
+        elif kind == "waiting":
+            self._route.note_answer(is_progress=False)
         elif kind == "ended":
             if not (self._ending and reply["offset"] == self._sent):
                 raise LcmStreamError("the daemon ended the stream early: it was stopped, or idle", "stream_ended")
@@ -194,6 +210,7 @@ class Sender:
         elif kind == "opened" and reply["offset"] < self._acknowledged:
             raise LcmStreamError("the daemon's store has lost audio that it had acknowledged", "store_damaged")
         elif kind in ("ack", "opened"):
+            self._route.note_answer(is_progress=kind == "ack")
             self._silence, self._has_warned = 0.0, False
             self._last_look = self._last_attempt = time.monotonic()
             self._acknowledged = max(self._acknowledged, reply["offset"])
@@ -202,13 +219,18 @@ class Sender:
                 waiting.popleft()
             if kind == "opened" and not self._in_step:
                 self._opened = self._in_step = True
+                self._route.note_store("store" in reply)
                 for _, request, fields in waiting:
                     self._link.send(request, **fields)
 
     def _take_error(self, reply: dict[str, Any]) -> None:
         code = reply.get("code")
-        if code not in _PASSING_ERRORS:
+        if code == "too_many_streams" and self._opened:  # This one cannot take the stream over, but the next may.
+            warn(f"{self._link.endpoint} cannot take the stream: {reply['message']}")
+        elif code not in _PASSING_ERRORS:
             raise refusal(reply)
+        if code in ("stopping", "store_failed", "too_many_streams"):
+            self._route.note_refusal()
         if code == "store_failed":
             warn(f"the daemon has stopped: {reply['message']}")
         if self._in_step:
@@ -221,6 +243,11 @@ class StoppableSender(Sender):
     def __init__(self, should_stop: Callable[[], bool], *arguments: Any, **options: Any) -> None:
         self._should_stop = should_stop
         super().__init__(*arguments, **options)
+
+    @property
+    def ingest(self) -> str:
+        """The endpoint of the daemon that has the stream now."""
+        return self._link.endpoint
 
     def _chase(self) -> None:
         if self._should_stop():

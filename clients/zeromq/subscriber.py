@@ -9,6 +9,7 @@ import zmq
 
 from lcm_stream.clients.zeromq.connection import Keys
 from lcm_stream.clients.zeromq.feed import Feed
+from lcm_stream.clients.zeromq.runs import Runs
 from lcm_stream.events import Event
 from lcm_stream.wire.endpoints import DEFAULT_PUBLISH, as_list
 from lcm_stream.wire.requests import check_stream_name
@@ -32,7 +33,8 @@ class Subscriber:
     ) -> None:
         stream = None if stream is None else check_stream_name(stream)
         self._ready: deque[Event] = deque()
-        self._feeds = [Feed(endpoint, stream, keys, ingest, self._ready) for endpoint in as_list(publish)]
+        stores: dict[str, Runs] = {}
+        self._feeds = [Feed(endpoint, stream, keys, ingest, self._ready, stores) for endpoint in as_list(publish)]
 
     def __enter__(self) -> Self:
         return self
@@ -64,7 +66,7 @@ class Subscriber:
 
     def ingest_of(self, stream: str) -> str | None:
         """Where a `Control` reaches the daemon that has this stream."""
-        return next((feed.ingest for feed in self._feeds if stream in feed.queues), None)
+        return next(filter(None, (feed.ingest_of(stream) for feed in self._feeds)), None)
 
     def close(self) -> None:
         for feed in self._feeds:

@@ -61,9 +61,9 @@ def as_list(endpoints: str | Sequence[str]) -> list[str]:
     return list(dict.fromkeys(listed))
 
 
-def daemon_for(stream: str, endpoints: str | Sequence[str]) -> str:
-    """Return the endpoint of the daemon that takes a stream.
+def daemons_for(stream: str, endpoints: str | Sequence[str]) -> list[str]:
+    """Return the endpoints in the order in which a stream tries their daemons.
 
     Rendezvous hashing: all senders agree, and adding a daemon moves only the streams that it takes.
     """
-    return max(as_list(endpoints), key=lambda endpoint: hashlib.sha256(f"{endpoint}/{stream}".encode()).digest())
+    return sorted(as_list(endpoints), key=lambda each: hashlib.sha256(f"{each}/{stream}".encode()).digest())[::-1]

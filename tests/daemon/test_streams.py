@@ -16,7 +16,7 @@ from lcm_stream import LcmStreamError, Settings
 from lcm_stream.audio.samples import PcmFormat
 from lcm_stream.clients import Sender, Subscriber
 from lcm_stream.service.workers.engines import Engines, pack_spec
-from lcm_stream.wire.endpoints import daemon_for
+from lcm_stream.wire.endpoints import daemons_for
 from tests.support.audio import RATE, assert_tiles, conversation, of_type, run, turns_of
 from tests.support.processes import Daemon, RawClient, cli, lasting, patched_command, start, until, wait_for
 
@@ -158,7 +158,7 @@ def test_ctrl_c_for_the_whole_group_spares_a_starting_worker():
 def test_senders_share_two_daemons_and_one_subscriber_follows_both(daemon):
     with Daemon() as other, Subscriber([daemon.publish, other.publish]) as subscriber:
         ingests, samples = [daemon.ingest, other.ingest], conversation()[: 8 * RATE]
-        names = {daemon_for(name, ingests[::-1]): name for name in map("room{}".format, range(40))}
+        names = {daemons_for(name, ingests[::-1])[0]: name for name in map("room{}".format, range(40))}
         for name in names.values():
             with Sender(name, RATE, ingest=ingests) as sender:
                 sender.send(samples)
@@ -189,7 +189,7 @@ def test_a_sender_picks_its_daemon_by_the_documented_rule():
     endpoints = [f"tcp://127.0.0.1:{port}" for port in (7001, 7002, 7003)]
     for name in map("room{}".format, range(20)):
         digests = {hashlib.sha256(f"{endpoint}/{name}".encode()).hexdigest(): endpoint for endpoint in endpoints}
-        assert daemon_for(name, endpoints) == digests[max(digests)]
+        assert daemons_for(name, endpoints) == [digests[digest] for digest in sorted(digests, reverse=True)]
 
 
 def test_streams_are_spread_over_the_usable_cores_and_nohup_is_honoured(tmp_path):

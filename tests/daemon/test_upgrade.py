@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from lcm_stream import End, Final, LcmStreamError, Provisional, Revised, Speaker, Timeline, Turn
+from lcm_stream.clients import Sender
 from lcm_stream.service.storage.store import Run
 from lcm_stream.service.streaming.splice import Splice
+from lcm_stream.wire.endpoints import daemons_for
 from tests.support.audio import RATE, assert_tiles, conversation, der, of_type, run, turns_of
 from tests.support.processes import COMMAND, Daemon, lasting, patched_command, until
 
@@ -105,6 +107,23 @@ def test_a_stream_goes_on_across_an_upgrade_and_further_kills(swap, final_until,
     assert der(turns_of(events), turns_of(undisturbed)) < 3  # Naming a speaker can move a few labels.
     named = {turn.speaker: turn.name for turn in of_type(events, "revised")[-1].turns if turn.name}
     assert named == {first: "Ann", second: "Bo"}
+
+
+@pytest.mark.filterwarnings("ignore:no answer")
+def test_an_earlier_daemon_hands_a_stream_over_to_an_upgraded_one(nats_server, tmp_path):
+    earlier = patched_command(tmp_path, EARLIER.format({"S1": "S2", "S2": "S1"}, 13, 2))
+    with Daemon("--nats", nats_server.url, command=earlier) as old, Daemon("--nats", nats_server.url) as new:
+        ingest = [old.ingest, new.ingest]
+        name = next(name for name in map(str, range(99)) if daemons_for(name, ingest)[0] == old.ingest)
+        with Sender(name, RATE, ingest=ingest) as sender:
+            sender.send(conversation()[: 20 * RATE])
+            old.wait_until_heard(20)
+            assert old.stop() == 0
+            sender.send(conversation()[20 * RATE :])
+        events = new.events(name)
+        assert "begun by another engine" in new.log
+    assert_tiles(events, len(conversation()) / RATE)
+    assert der(turns_of(events), turns_of(run(conversation()))) < 3
 
 
 def invented_events(rng, seconds):
