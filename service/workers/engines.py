@@ -110,14 +110,13 @@ class Engines:
             for run, queue in queues.items():
                 step, is_apart, outcome = queue.popleft()
                 on_step()
-                if step[0] in ("audio", "blocks") and not is_apart:
-                    together.append((run, step, outcome))
-                    continue
-                with self._watched(run, step, outcome):
-                    if step[0] in ("audio", "blocks"):
-                        self._push([(run, step, outcome)])
-                    else:
+                if step[0] not in ("audio", "blocks"):
+                    with self._watched(run, step, outcome):
                         self._perform(run, step, outcome)
+                elif is_apart:
+                    self._push_apart(run, step, outcome)
+                else:
+                    together.append((run, step, outcome))
             # A fault in what the streams share ends the worker. They then resume apart, which finds the cause.
             if together:
                 self._push(together)
@@ -136,6 +135,12 @@ class Engines:
                 outcome.refusal = error.code, str(error)
             else:
                 self._lose(run, error, outcome)
+
+    def _push_apart(self, run: str, step: Step, outcome: Outcome) -> None:
+        try:
+            self._push([(run, step, outcome)])
+        except Exception as error:
+            self._lose(run, error, outcome)
 
     def _push(self, steps: list[tuple[str, Step, Outcome]]) -> None:
         # Reading this clock is a system call, so it is done once for all.
