@@ -71,10 +71,10 @@ def feed_while(daemon: Daemon, busy: list[bool]) -> int:
     return seconds
 
 
-def compare(events: list[Event], seconds: int) -> list[int]:
+def compare(events: list[Event], seconds: int, stream: str = "good") -> list[int]:
     """The finals that an undisturbed run has, and how many of them were lost, changed or repeated."""
     whole = np.resize(conversation()[: 36 * RATE], seconds * RATE)
-    expected = {event.seq: event for event in run(whole, stream="good") if isinstance(event, Final)}
+    expected = {event.seq: event for event in run(whole, stream=stream) if isinstance(event, Final)}
     found = [event for event in events if isinstance(event, Final)]
     numbers = {event.seq for event in found}
     return [
