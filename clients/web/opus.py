@@ -49,8 +49,9 @@ class OpusDecoder:
 
     async def _hand_over(self, data: bytes) -> None:
         if not self._is_over:
-            self._messages.put((data, decoded := Future[None]()))
+            decoded = Future[None]()
             decoded.set_running_or_notify_cancel()  # So that it cannot be cancelled under the thread.
+            self._messages.put((data, decoded))  # Only now, since the thread may finish it at once.
             await asyncio.wrap_future(decoded)
         elif data:
             raise self._refusal("more came after its end")
