@@ -18,7 +18,8 @@ MAX_PROMPT = 2000  # Characters. Whisper reads about the first 150 words.
 SETTINGS = {"word_timestamps": True, "vad_filter": True, "vad_parameters": {"speech_pad_ms": 1000}}
 SCORES = ("avg_logprob", "no_speech_prob", "compression_ratio", "temperature")  # Of each cue.
 _FAINT, _USUAL_PEAK = 0.05, 0.5
-_SURE_OF_LANGUAGE = 0.8
+# Probabilities of a language. A likely one is taken only if the one before is ruled out.
+_SURE, _LIKELY, _RULED_OUT = 0.8, 0.5, 0.02
 _CUE_PAUSE = 1.0  # Seconds. A longer pause ends a cue, since another channel may speak in it.
 
 
@@ -77,7 +78,7 @@ class Whisper:
 
 
 class _SteadyLanguage:
-    """Whisper's network, except that only a sure guess changes the language. A short phrase gives a poor one."""
+    """Whisper's network, except that only a good guess changes the language. A short phrase gives a poor one."""
 
     def __init__(self, network: Any) -> None:
         self.network = network
@@ -88,8 +89,10 @@ class _SteadyLanguage:
         return getattr(self.network, name)
 
     def detect_language(self, encoded: Any) -> list[list[tuple[str, float]]]:
-        token, probability = guess = self.network.detect_language(encoded)[0][0]
-        if probability >= _SURE_OF_LANGUAGE:
+        guesses = self.network.detect_language(encoded)[0]
+        token, probability = guess = guesses[0]
+        is_ruled_out = self._sure is not None and dict(guesses)[self._sure[0]] < _RULED_OUT
+        if probability >= (_LIKELY if is_ruled_out else _SURE):
             self._sure = guess
         token, probability = self._sure or guess
         self.language = token.strip("<|>")

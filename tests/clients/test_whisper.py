@@ -56,7 +56,7 @@ class Multilingual:
         return getattr(self._network, name)
 
     def detect_language(self, _):
-        return [[next(self._guesses)]]
+        return [[(f"<|{code}|>", probability) for code, probability in next(self._guesses).items()]]
 
     def generate(self, encoded, prompts, **options):
         *before, language, _ = prompts[0]
@@ -64,13 +64,14 @@ class Multilingual:
         return self._network.generate(encoded, [before], **options)
 
 
-def test_the_language_changes_with_a_sure_guess_only(monkeypatch):
+def test_the_language_changes_with_a_sure_guess_or_a_likely_one_that_rules_the_last_out(monkeypatch):
     model = load_whisper(str(TINY_EN), "auto", 1)
-    model.model = network = Multilingual(model, [("<|de|>", 0.9), ("<|cy|>", 0.4), ("<|fa|>", 0.95), ("<|cy|>", 0.4)])
+    guesses = [{"de": 0.9}, {"cy": 0.4, "de": 0.01}, {"nl": 0.6, "de": 0.3}, {"fa": 0.7, "de": 0.004}]
+    model.model = network = Multilingual(model, [*guesses, {"en": 0.85, "fa": 0.1}, {"cy": 0.4}])
     monkeypatch.setattr("lcm_stream.clients.words.whisper.load_whisper", lambda *_: model)
     first = Whisper("any", None, 1, 1)
-    found = [next(each.recognise(GREETING)).extra["language"] for each in (*[first] * 3, first.for_another_stream())]
-    assert found == ["de", "de", "fa", "cy"]
+    found = [next(each.recognise(GREETING)).extra["language"] for each in (*[first] * 5, first.for_another_stream())]
+    assert found == ["de", "de", "de", "fa", "en", "cy"]
     assert network.asked == [f"<|{language}|>" for language in found]
 
 
