@@ -15,6 +15,8 @@ from lcm_stream.files.labels.writers import FORMATS
 from lcm_stream.files.results.autosave import Autosave, RunningResults
 from lcm_stream.files.results.outputs import output_at
 from lcm_stream.files.results.result_file import ResultFile
+from lcm_stream.files.transcripts.transcript import Cue, Transcript
+from lcm_stream.files.transcripts.writing import WRITERS
 from tests.support.audio import turns_of
 from tests.support.processes import wait_for
 
@@ -55,6 +57,33 @@ def test_our_own_output_is_known_without_a_record(kind, labels, tmp_path):
     ResultFile(path := tmp_path / f"talk{kind.suffix}", "labels").write(kind.render(labels))
     shutil.rmtree(tmp_path / "cache")
     ResultFile(path, "labels", names=["Zoë O'Hara"]).write("new")
+    assert path.read_text() == "new"
+
+
+@pytest.mark.parametrize(
+    ("kind", "before", "after"),
+    [("srt", "2\n", "3\n"), ("csv", "6.09", "6.090"), ("json", "13.0", "13.00"), ("textgrid", "size = 2", "size = 1")],
+)
+def test_without_a_record_a_file_that_we_would_write_otherwise_is_kept(kind, before, after, tmp_path):
+    path = tmp_path / f"talk{FORMATS[kind].suffix}"
+    path.write_bytes(FORMATS[kind].render(EARLIER).replace(before, after).encode())
+    with pytest.raises(LcmStreamError, match="--force"):
+        ResultFile(path, "labels", names=["Zoë O'Hara"]).check()
+
+
+def test_a_reference_with_our_labels_but_finer_times_is_kept(tmp_path):
+    (path := tmp_path / "talk.rttm").write_text("SPEAKER talk 1 0.463 5.630 <NA> <NA> S1 <NA> <NA>\n")
+    with pytest.raises(LcmStreamError, match="--force"):
+        ResultFile(path, "labels").check()
+
+
+@pytest.mark.parametrize("suffix", [".json", ".srt", ".vtt"])
+def test_without_a_record_a_transcript_is_replaced_only_if_its_speakers_are_ours(suffix, tmp_path):
+    cues = [Cue(0.0, 1.0, "Note: a < b\nand more", speaker="S1"), Cue(1.0, 2.5, "Yes", speaker="Zoë & Co")]
+    (path := tmp_path / f"talk{suffix}").write_bytes(WRITERS[suffix](Transcript(cues)).encode())
+    with pytest.raises(LcmStreamError, match="--force"):
+        ResultFile(path, "transcript").check()
+    ResultFile(path, "transcript", names=["Zoë & Co"]).write("new")
     assert path.read_text() == "new"
 
 
