@@ -57,6 +57,10 @@ class Pace:
         self.patience = frames / self._rate / 4 if is_eager else math.inf
         return is_eager
 
+    def note_busy(self, now: float) -> None:
+        """A sender that waits for audio to be processed is held up by the daemon, so that time is no pause."""
+        self._heard_at = now
+
     def has_just_paused(self, now: float) -> bool:
         if self._is_paused or now - self._heard_at < _QUIET_SECONDS:
             return False

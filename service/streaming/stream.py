@@ -38,6 +38,7 @@ class Stream:
         self.received = self.processed = 0  # Frames.
         self.unprocessed_audio = 0  # Gaps take no memory, so they do not count against the window.
         self._gathered, self.pace, self._unstored = bytearray(), Pace(self.pcm), Unstored(self.pcm)
+        self._processed_at_last_look = 0
         self._checkpoint_due: float = math.inf  # In seconds of audio.
         self._is_settled = True  # Or will be, by the tasks that wait.
         self.is_reuse = False  # Of its name.
@@ -114,6 +115,10 @@ class Stream:
         self._is_settled = True
 
     def settle_if_paused(self, now: float) -> None:
+        handed_over = self.received - len(self._gathered) // self.pcm.frame_bytes
+        if self._processed_at_last_look < handed_over:  # It lags by one look, since the commit may have been slow too.
+            self.pace.note_busy(now)
+        self._processed_at_last_look = self.processed
         if not self._is_settled and self.pace.has_just_paused(now):
             self.settle()
 

@@ -119,6 +119,24 @@ def test_a_sender_that_waits_is_seldom_kept_waiting_and_a_stall_costs_little(wai
     assert counts == pytest.approx([delays, settled], abs=1)
 
 
+def test_a_slow_worker_is_not_taken_for_a_senders_pause(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    bench = Bench(PcmFormat(48_000, 2, "f32"))
+    stream = bench.stream
+    stream.take_audio(0, bytes(8 * 30_000))
+    for now[0] in (2.0, 4.0):
+        stream.settle_if_paused(now[0])
+    bench.work()
+    now[0] = 6.0  # The commit is slow too.
+    stream.settle_if_paused(now[0])
+    bench.work()
+    assert bench.journal[-1][0] == "blocks"  # No raw audio follows them.
+    stream.settle_if_paused(7.3)
+    bench.work()
+    assert bench.record.frames == 30_000
+
+
 def test_each_piece_of_a_sender_that_waits_gets_one_acknowledgement_and_outlives_a_kill(tmp_path):
     own, samples, piece = {"stream": "talk", "token": "mine"}, conversation()[: 3 * RATE], 3000
     with Daemon("--state", tmp_path) as daemon:
