@@ -29,7 +29,7 @@ def access_options(urls: list[str]) -> dict[str, Any]:
     if files["NATS_CREDS"]:
         options["user_credentials"] = _credentials(Path(files["NATS_CREDS"]))
         if find_spec("nkeys") is None:
-            raise LcmStreamError("NATS_CREDS needs nkeys; run: pip install 'nats-py[nkeys]'", "missing_extra")
+            raise LcmStreamError("NATS_CREDS needs nkeys; run: pip install 'lcm-stream[nats]'", "missing_extra")
     if files["NATS_CA"] or files["NATS_CERT"] or any(url.startswith("tls:") for url in urls):
         try:
             options["tls"] = ssl.create_default_context(cafile=files["NATS_CA"])

@@ -58,14 +58,6 @@ def subject_token(text: str) -> str:
     return "".join(chr(byte) if chr(byte) in _PLAIN else f"%{byte:02X}" for byte in text.encode())
 
 
-class _Client(Client):
-    def _connect_command(self) -> bytes:
-        """Before version 2.17, nats-py goes on in the clear if the server offers no TLS."""
-        if "tls" in self.options and not self._server_info.get("tls_required"):
-            raise nats.errors.SecureConnWantedError
-        return super()._connect_command()
-
-
 class JetStream:
     """The event loop runs only within `run`, in the caller's thread.
 
@@ -240,7 +232,7 @@ class JetStream:
             return self._client
 
     async def _connect(self, url: str) -> None:
-        client, errors = _Client(), list[Exception]()
+        client, errors = Client(), list[Exception]()
 
         async def note(error: Exception) -> None:
             if client is self._client:
