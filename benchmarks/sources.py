@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import binary_closing
 
-from benchmarks import changing
+from benchmarks import changing, simulation
 from benchmarks.data import DATA, Meeting, meetings
+from benchmarks.voices import POOLS
 from lcm_stream import Turn
 from lcm_stream.base.cache import cache_folder
 from lcm_stream.base.clock import SAMPLE_RATE
@@ -17,15 +18,23 @@ from lcm_stream.files.labels.rttm import format_rttm
 from lcm_stream.models.interface.speech import runs
 from lcm_stream.models.neural.networks import Networks
 
-SETS = ("real", "varied", "monologues", "interviews", "simulated", "changing")
 CONVERSATIONS = ("real", "varied")  # Real ones, with their corpora's own references.
-MODEL_LABELLED = ("monologues", "interviews")
+TRULY_TIMED = (*CONVERSATIONS, "simulated", "changing")  # The others' times are model-labelled, or come from energy.
+SETS = (*TRULY_TIMED, "monologues", "interviews", "tables", *POOLS)
+# Folders whose people are also those of another.
+_SOURCES = {"stories": "monologues", "trained-stories": "monologues", "held-out": "changing"}
+_HOURS = (("stories", 10), ("held-out", 6))
 _LONGEST_PAUSE = 1.0  # Seconds, inside a monologue's turn.
 
 
 @cache
 def recordings(name: str) -> list[Meeting]:
-    """Return one of SETS. Each recording lies in the folder of its source."""
+    """Return one of SETS, or `hours`."""
+    if name in POOLS:
+        simulation.write_meetings(name, _root() / name)
+        return meetings(_root() / name)
+    if name == "hours":
+        return [Meeting(simulation.write_hour(pool, size, _root() / name)) for pool, size in _HOURS]
     if name == "changing":
         if not (folder := _root() / name).is_dir():
             changing.write_meetings(folder)
@@ -39,6 +48,16 @@ def recordings(name: str) -> list[Meeting]:
 
 def conversations() -> list[Meeting]:
     return [meeting for name in CONVERSATIONS for meeting in recordings(name)]
+
+
+def source_of(meeting: Meeting) -> str:
+    """Return the name under which a recording is held back, together with all that have the same people."""
+    folder = meeting.path.parent.name
+    if folder == "tables":
+        folder = "an4" if meeting.name.startswith("booth") else "stories"
+    elif folder == "hours":
+        folder = next(pool for pool, _ in _HOURS if pool in meeting.name)
+    return _SOURCES.get(folder, folder)
 
 
 def _root() -> Path:

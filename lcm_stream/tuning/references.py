@@ -25,6 +25,7 @@ class Reference:
     turns: list[Turn]
     uem: list[Span] | None
     has_true_times: bool = True  # If not, it has no say in where turns begin and end, but only in who there is.
+    source: str | None = None  # Folders that share their people are held back together, under this name.
 
     @property
     def folder(self) -> Path:
