@@ -1,6 +1,7 @@
 """A model that repeats what it made of one recording, so that many settings can be compared quickly."""
 
 from benchmarks.data import Meeting
+from benchmarks.sources import source_of
 from benchmarks.tuning import held_back_tuning
 from lcm_stream import Diarizer, Event, Settings, Turn, diarize
 from lcm_stream.base.arrays import Floats
@@ -26,7 +27,8 @@ class HeardModel(Model):
         self._name, self._meeting = name, meeting
         model = load_model(name).for_recordings() if whole else load_model(name)
         self.fingerprint, self.width, self.voice_spaces = model.fingerprint, model.width, model.voice_spaces
-        self.tuning = held_back_tuning(name, meeting.path.parent.name)
+        self.usual_start = model.usual_start
+        self.tuning = held_back_tuning(name, source_of(meeting))
         self.heard, self._samples = read_heard(cached_hearing(meeting.path, model)), meeting.samples()
 
     def for_recordings(self) -> Model:

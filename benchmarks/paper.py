@@ -15,7 +15,6 @@ from lcm_stream import Settings
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.engine.offline.diarize import OfflineSystem
 from lcm_stream.engine.offline.recording import Recording
-from lcm_stream.engine.offline.starts import STARTS
 from lcm_stream.engine.offline.verify import best_match, voice_statistics
 from lcm_stream.models.loading import load_model
 from lcm_stream.scoring.der import Errors
@@ -26,6 +25,7 @@ PAGE, SETS = "comparisons.md", ("simulated", "real")
 NONE = {"data_window": 0, "score_window": 0}
 DATA = {"data_window": 1.25, "score_window": 0}
 BOTH = {"data_window": 1.25, "score_window": 0.5}
+STARTS = ("random", "hard", "soft")
 ENROLMENT = 15 * SAMPLE_RATE
 
 # The paper's DERs: means over RT09, or over its three lopsided conversations.

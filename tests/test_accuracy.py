@@ -58,6 +58,14 @@ def test_simulated_meetings():
     assert [len(speakers_in(turns_of(events_of(simulated(name))))) for name in ("far4b", "lopsided2")] == [4, 2]
 
 
+def test_people_who_were_recorded_alike_are_found():
+    chosen = [meeting for meeting in meetings("tables") if meeting.name in ("booth5", "call4", "room3", "room10")]
+    whole = {meeting: diarize(meeting.path) for meeting in chosen}
+    for label, most in ((lambda meeting: turns_of(events_of(meeting)), 18), (whole.get, 13)):
+        assert der_of(chosen, label) < most
+        assert np.mean([abs(len(speakers_in(label(meeting))) - meeting.speakers) for meeting in chosen]) <= 0.6
+
+
 def test_most_of_a_panel_of_eleven_is_found_by_the_neural_model(neural):
     assert len(speakers_in(turns_of(run(simulated("panel11").samples(), model=neural)))) in (10, 11)
 

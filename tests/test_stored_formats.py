@@ -1,5 +1,6 @@
 """Files written in earlier versions of each format, which every later release must open whole. Never remake them."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import soxr
 from lcm_stream import Diarizer, Settings, diarize
 from lcm_stream.base.state import pack_state, unpack_state
 from lcm_stream.clients.cli.demo import CONVERSATION
+from lcm_stream.engine.offline.diarize import OfflineSystem
+from lcm_stream.engine.offline.release_0_2_0 import turns_of_0_2_0
 from lcm_stream.engine.offline.verify import voice_statistics
 from lcm_stream.engine.voices.folder import load_voices
 from lcm_stream.models.loading import load_model
@@ -132,6 +135,19 @@ def test_a_checkpoint_of_format_3_with_or_without_its_optional_parts(name, make,
     diarizer = Diarizer.restore(stored, model)
     events = diarizer.push(samples[round(diarizer.heard * RATE) :]) + diarizer.flush()
     assert der(turns_of(events, "revised"), turns_of(run(samples, model=model), "revised")) < 3
+
+
+@pytest.mark.parametrize("model", ["default", "neural", "plp"])
+def test_the_turns_of_release_0_2_0_are_found_again(model, tmp_path, request):
+    """It filed corrections under their digest. The second recording's second voice is faint."""
+    stored = json.loads((RELEASE_0_2_0 / "turns.json").read_text())[model]
+    system = OfflineSystem(Settings(), request.getfixturevalue(model) if model == "neural" else model)
+    faint = np.concatenate([voice("slt")[: 5 * RATE], 0.03 * voice("rms")[: 5 * RATE], voice("awb")[: 5 * RATE]])
+    for samples, turns in zip((conversation(), faint, call()), stored, strict=True):
+        soundfile.write(tmp_path / "audio.wav", samples, RATE, "FLOAT")
+        assert [
+            f"{t.start:.2f} {t.end:.2f} {t.speaker}" for t in turns_of_0_2_0(system, tmp_path / "audio.wav")
+        ] == turns
 
 
 def keys_of(state, path=""):

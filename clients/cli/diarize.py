@@ -17,7 +17,7 @@ def command(
     out: options.OutFolder = None,
     formats: options.Formats = None,
     embeddings: options.Embeddings = None,
-    init: Annotated[str, typer.Option(metavar="NAME", help="The first guess: random, hard or soft.")] = "soft",
+    init: Annotated[str, typer.Option(metavar="NAME", help="The first guess: auto, random, hard or soft.")] = "auto",
     channel: options.Channel = None,
     track: options.Track = None,
     raw: options.Raw = None,

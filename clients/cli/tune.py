@@ -50,6 +50,8 @@ def command(
         )
     if not result.held_back:
         warn("nothing could be held back from one recording, so these figures are too good; give several")
-    elif result.loss > result.loss_before:
-        warn("on what was held back, the model's own constants did better; give more recordings, or keep to those")
-    print(f"wrote {out}; use it with --tuning {out}")
+    if result.held_back and result.loss > result.loss_before:
+        warn("on what was held back, the model's own constants did better")
+        print(f"wrote {out}, but do not use it: keep to the model's own constants, or tune on more recordings")
+    else:
+        print(f"wrote {out}; use it with --tuning {out}")

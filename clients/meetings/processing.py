@@ -19,6 +19,7 @@ from lcm_stream.clients.meetings.words import without_speakers
 from lcm_stream.clients.words.recording import recognise_recording
 from lcm_stream.clients.words.whisper import Whisper
 from lcm_stream.engine.offline.diarize import Diarization, OfflineSystem
+from lcm_stream.engine.offline.release_0_2_0 import turns_of_0_2_0
 from lcm_stream.engine.offline.verify import enrolment_statistics
 from lcm_stream.engine.voices.folder import store_voice
 from lcm_stream.errors import LcmStreamError, warn
@@ -53,7 +54,7 @@ def take_in(meeting: Meeting, source: Path, system: OfflineSystem, progress: Pro
             return
         recording = system.hear(copied(), opened.sample_rate)
     found = system.label(recording)
-    if edits := earlier_corrections(lambda: system.label_as_0_2_0(recording).turns):
+    if edits := earlier_corrections(lambda: turns_of_0_2_0(system, source)):
         meeting.save_history(History(edits, []))
     _save(meeting, found)
 

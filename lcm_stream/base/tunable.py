@@ -5,11 +5,17 @@ from typing import Any
 
 from lcm_stream.errors import LcmStreamError
 
-TUNING_VERSION = 1
+TUNING_VERSION = 2
 
 Constants = dict[str, dict[str, float]]  # By part of a `Tuning`, and then by name.
 
-# The least and the most that each may be. lcm/tuning.py says what they mean.
+# Of the evidence that two speakers are two people.
+TERMS = (
+    *("bias", "voice_distance", "voice_angle", "timbre_distance", "within", "between"),
+    *("turn_length", "substance", "boundary", "alternation", "noise_change", "third"),
+)
+
+# The least and the most that each may be. models/interface/tuning.py says what they mean.
 LIMITS: dict[str, dict[str, tuple[float, float]]] = {
     "speech": {
         "threshold": (0.01, 0.99),
@@ -32,15 +38,17 @@ LIMITS: dict[str, dict[str, tuple[float, float]]] = {
         "timbre_weight": (0, 50),
     },
     "estimation": {"kappa": (0.01, 1000), "mean_turn": (0, 3600), "pause_switch": (0, 0.5), "heard_switch": (0, 1)},
-    "counting": {
-        "newcomer": (-20, 20),
-        "caution": (0, 10),
-        "crowd": (0, 10),
-        "boundary_weight": (0, 10),
-        "turn_weight": (0, 10),
-        "hindsight": (-20, 20),
-    },
+    "evidence": dict.fromkeys(TERMS, (-100, 100)),
+    "counting": {"newcomer": (-50, 50), "hindsight": (-50, 50), "proposal": (-50, 50)},
     "confidence": {"bias": (-20, 20), "posterior": (-5, 5), "seconds": (-5, 5), "second_label": (0, 1)},
+}
+_COUNTING_OF_VERSION_1: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(("newcomer", "hindsight"), (-20, 20)),
+    **dict.fromkeys(("caution", "crowd", "boundary_weight", "turn_weight"), (0, 10)),
+}
+_LIMITS_OF_VERSIONS = {
+    1: {part: limits for part, limits in LIMITS.items() if part != "evidence"} | {"counting": _COUNTING_OF_VERSION_1},
+    TUNING_VERSION: LIMITS,
 }
 
 
@@ -50,15 +58,19 @@ def checked_tuning(content: object) -> dict[str, Any]:
         raise _refusal("must have a version, a model and constants, as `lcm-stream tune` writes them")
     if isinstance(version := content["version"], int) and version > TUNING_VERSION:
         raise _refusal(f"has format version {version!r:.20}; upgrade lcm-stream")
-    if version != TUNING_VERSION:
-        raise _refusal(f"must have the number {TUNING_VERSION} for its version, not {version!r:.20}")
+    if version not in tuple(_LIMITS_OF_VERSIONS):
+        raise _refusal(f"must have the number 1 or {TUNING_VERSION} for its version, not {version!r:.20}")
     if not isinstance(content["model"], str) or len(content["model"]) > 200:
         raise _refusal("must name its model by a fingerprint")
+    limits = _LIMITS_OF_VERSIONS[version]
     constants = {
-        part: {name: _number(part, name, value) for name, value in _known(values, LIMITS[part], part).items()}
-        for part, values in _known(content["constants"], LIMITS, "constants").items()
+        part: {
+            name: _number(f"{part}.{name}", value, *limits[part][name])
+            for name, value in _known(values, limits[part], part).items()
+        }
+        for part, values in _known(content["constants"], limits, "constants").items()
     }
-    return {"version": TUNING_VERSION, "model": content["model"], "constants": constants}
+    return {"version": int(version), "model": content["model"], "constants": constants}
 
 
 def _known(values: object, known: Mapping[str, Any], where: str) -> Mapping[str, Any]:
@@ -69,10 +81,9 @@ def _known(values: object, known: Mapping[str, Any], where: str) -> Mapping[str,
     return values
 
 
-def _number(part: str, name: str, value: object) -> float:
-    least, most = LIMITS[part][name]
+def _number(name: str, value: object, least: float, most: float) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
-        raise _refusal(f"must have a number from {least:g} to {most:g} for {part}.{name}, not {value!r:.40}")
+        raise _refusal(f"must have a number from {least:g} to {most:g} for {name}, not {value!r:.40}")
     return float(value)
 
 

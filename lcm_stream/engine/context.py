@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.clock import BLOCK_FRAMES, BLOCK_SEGMENTS, SEGMENT_FRAMES, SEGMENT_SECONDS
 from lcm_stream.base.state import Stateful, schema
 from lcm_stream.lcm.loop import Segments
@@ -16,6 +16,8 @@ from lcm_stream.models.interface.tuning import Estimation
 # counted, fading with each block, and from _ENOUGH_CERTAIN of them the last seconds are taken to be speech.
 _ENOUGH_CERTAIN, _MOST_CERTAIN, _FADING = 25.0, 35.0, 0.8
 _LEAST_ALONE = 0.1
+_NOISE_SETTLED, _NOISE_PRIOR = 14, 0.5  # Segments that a silent lead-in sways the measure of noise for; and seconds.
+_BREAK_ANYWHERE, _BREAK_IN_A_PAUSE, _BREAK_HEARD = 0.055, 0.073, 0.2
 
 
 class Context(Stateful):
@@ -51,6 +53,11 @@ class Context(Stateful):
         """Return each segment's prior chance of beginning another speaker's turn."""
         return self._rows["switch"][start : self.length]
 
+    def breaks(self, rows: Integers) -> Floats:
+        """Return these rows' `switch` with fixed constants, so that the HMM's do not sway the count."""
+        silence = 1 - np.add.reduce(self._rows["speech"][rows], axis=-1) * (1 / SEGMENT_FRAMES)
+        return _BREAK_ANYWHERE + _BREAK_IN_A_PAUSE * silence * silence + _BREAK_HEARD * self._rows["change"][rows]
+
     def heard(self, start: int) -> Floats:
         """Return the segments' statistics with overlapped ones at their full weight."""
         return self.statistics[start:] / self._rows["purity"][start : self.length]
@@ -60,12 +67,28 @@ class Context(Stateful):
         windows, spoken = data_window(heard, self.estimation.data_window), heard[:, -1:] * (1 / SEGMENT_SECONDS)
         return Segments(self.statistics[start:], windows, spoken, self.switch(start))
 
+    def segments_at(self, rows: Integers) -> Segments:
+        """Return these segments as if they followed each other. A change is likely wherever others lay between."""
+        statistics = self.statistics[rows]
+        heard = statistics / self._rows["purity"][rows]
+        windows, spoken = data_window(heard, self.estimation.data_window), heard[:, -1:] * (1 / SEGMENT_SECONDS)
+        chances = np.cumsum(self.switch(0), dtype=np.float64)[rows]
+        return Segments(statistics, windows, spoken, np.minimum(np.diff(chances, prepend=-1), 0.5))
+
     def sounds(self, q: Floats) -> Floats:
         """Return the mean level and noise of each speaker's segments in dB, (speaker, 2)."""
         rows = self._rows["sound"][: self.length] * self.statistics[:, -1:]
         # Someone who has not spoken of late is taken to sound like everyone.
         sums = q.T @ rows + 1e-4 * np.add.reduce(rows)
         return sums[:, :2] / np.maximum(sums[:, 2:], 1e-9)
+
+    def noise(self, q: Floats) -> Floats:
+        """Return the mean noise under each speaker's segments in dB. It is near everyone's, until they have spoken."""
+        start = _NOISE_SETTLED if self.first == 0 else 0
+        seconds = self.statistics[start:, -1] * self._rows["sound"][start : self.length, 2]
+        weighted = seconds * self._rows["sound"][start : self.length, 1]
+        everyones = float(np.add.reduce(weighted)) / (float(np.add.reduce(seconds)) + 1e-9)
+        return (weighted @ q[start:] + _NOISE_PRIOR * everyones) / (seconds @ q[start:] + _NOISE_PRIOR)
 
     def add(self, observation: Observation, sound: Floats) -> None:
         """Take a block: what the front end made of it, and its level and noise, (segment, 2)."""

@@ -78,14 +78,14 @@ class _PlacedCalibration(Calibration):
         by_place = np.interp(separations(first, second), _SEPARATIONS, (0, _OTHER_SEAT_LLR, most))
         return super().llr(first, second) + by_place
 
-    def llr_matrix(self, statistics: Floats, sounds: Floats | None = None) -> Floats:
-        return super().llr_matrix(statistics, sounds) + _seat_llrs(separations(statistics[:, None], statistics))
+    def channel_llrs(self, totals: Floats) -> Floats:
+        return _seat_llrs(separations(totals[:, None], totals))
 
     def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats:
         """Return what changes of seat between turns add to the LLR, (speaker, speaker).
 
         Nobody crosses the table in a breath, so talk that jumps from one seat to another is two people's.
-        Where the order of the turns suggests a swap, what `llr_matrix` added for the seats is taken back.
+        Where the order of the turns suggests a swap, what `channel_llrs` added for the seats is taken back.
         """
         apart = separations(totals[:, None], totals)
         each = np.interp(apart, _SEPARATIONS[1:], (0, _HANDOVER_LLR))

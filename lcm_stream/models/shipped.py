@@ -1,4 +1,4 @@
-"""The files in the package: two models, the constants of each kind of model, and the cohorts for naming."""
+"""The files in the package: two models, the constants of each kind of model, the cohorts and the band shifts."""
 
 import json
 from dataclasses import replace
@@ -11,13 +11,26 @@ from lcm_stream.base.tunable import Constants
 from lcm_stream.models.archive import read_archive
 from lcm_stream.models.interface.calibration import Calibration
 from lcm_stream.models.interface.speech import SpeechRules
-from lcm_stream.models.interface.tuning import Confidence, Counting, Estimation, Tuning
+from lcm_stream.models.interface.tuning import Confidence, Counting, EarlierCounting, Estimation, Evidence, Tuning
 from lcm_stream.models.interface.voice_space import VoiceSpace
 
 FOLDER = Path(__file__).with_name("data")
 DEFAULT_MODEL, PLP_MODEL, COHORTS = FOLDER / "default.npz", FOLDER / "plp.npz", FOLDER / "cohorts.npz"
 PLP_FINGERPRINT = "ivector-e3ef52b9227c52ea"
-COHORTS_VERSION = 1
+BAND_SHIFTS = FOLDER / "band_shifts.npz"
+COHORTS_VERSION = BAND_SHIFTS_VERSION = 1
+_EARLIER_COUNTING = {
+    "default": EarlierCounting(3.29, 1.06, 1.8, 1.16, 1.19, 0.126),
+    "neural": EarlierCounting(1.9, 1.27, 1.18, 1.5, 1.88, 0.086),
+    "plp": EarlierCounting(0.112, 1.25, 1.81, 1.2, 1.32, 0.0822),
+}
+
+
+def tuning_of(kind: str, fingerprint: str, **columns: Any) -> Tuning:
+    """Return a model's constants: its kind's, with its calibration's `columns`, and its band shift if that is known."""
+    tuning = shipped_tuning(kind)
+    calibration = replace(tuning.calibration, **columns).with_band_shift(_band_shifts().get(fingerprint))
+    return replace(tuning, calibration=calibration)
 
 
 @cache
@@ -25,12 +38,13 @@ def shipped_tuning(kind: str) -> Tuning:
     """Return what `lcm-stream tune` found for the model `default`, `neural` or `plp`."""
     constants: Constants = json.loads((FOLDER / f"{kind}.tuning.json").read_bytes())["constants"]
     parts: dict[str, Any] = {"speech": SpeechRules, "calibration": Calibration, "estimation": Estimation}
-    parts |= {"counting": Counting, "confidence": Confidence}
-    return Tuning(**{name: part(**constants[name]) for name, part in parts.items()})
+    parts |= {"evidence": Evidence, "counting": Counting, "confidence": Confidence}
+    built = {name: part(**constants[name]) for name, part in parts.items()}
+    return Tuning(**built, earlier_counting=_EARLIER_COUNTING[kind])
 
 
-def with_cohort(space: VoiceSpace) -> VoiceSpace:
-    """Return the space with its cohort and the threshold that goes with it, if the package has them."""
+def with_cohort(space: VoiceSpace, fingerprint: str) -> VoiceSpace:
+    """Return a model's space with its cohort, its threshold and its band shift, if the package has them."""
     header, cohorts = _cohorts()
     if space.fingerprint not in cohorts:
         return space
@@ -40,3 +54,8 @@ def with_cohort(space: VoiceSpace) -> VoiceSpace:
 @cache
 def _cohorts() -> tuple[dict[str, Any], dict[str, Floats]]:
     return read_archive(COHORTS, {COHORTS_VERSION: lambda header, arrays: (header, arrays)})
+
+
+@cache
+def _band_shifts() -> dict[str, Floats]:
+    return read_archive(BAND_SHIFTS, {BAND_SHIFTS_VERSION: lambda _, arrays: arrays})

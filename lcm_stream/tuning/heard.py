@@ -21,7 +21,7 @@ from lcm_stream.models.interface.front_end import Observation, observe
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.tuning import Estimation
 
-_VERSION = 4  # Raise it when a front end comes to give something else for the same model and audio.
+_VERSION = 5  # Raise it when a front end comes to give something else for the same model and audio.
 
 
 @dataclass

@@ -65,9 +65,9 @@ def stream_loss(heard: Heard, reference: Reference, tuning: Tuning) -> float:
     return _PROVISIONAL_SHARE * provisional.errors.wrong + (1 - _PROVISIONAL_SHARE) * final.loss
 
 
-def offline_loss(estimation: dict[str, Any], heard: Heard, reference: Reference, tuning: Tuning) -> float:
+def offline_loss(estimation: dict[str, Any], init: str, heard: Heard, reference: Reference, tuning: Tuning) -> float:
     tuning = tuning.with_constants({"estimation": estimation})
-    return score(reference, trials.clustered(heard.context(tuning.estimation), tuning, heard.duration)).loss
+    return score(reference, trials.clustered(heard.context(tuning.estimation), tuning, heard.duration, init)).loss
 
 
 def confidence_examples(heard: Heard, reference: Reference, tuning: Tuning) -> Floats:

@@ -65,10 +65,10 @@ def streamed(heard: Heard, tuning: Tuning) -> tuple[list[Turn], list[Turn]]:
     return _in_seconds(first), _in_seconds(final)
 
 
-def clustered(context: Context, tuning: Tuning, duration: float) -> list[Turn]:
+def clustered(context: Context, tuning: Tuning, duration: float, init: str) -> list[Turn]:
     """Return the turns that `diarize` finds."""
     lcm, ceiling = tuning.estimation.lcm(), Settings().speaker_ceiling
-    q = Clustering(context, tuning, lcm, context.segments()).posteriors("soft", 1, ceiling)
+    q = Clustering(context, tuning, lcm, context.segments()).posteriors(init, 1, ceiling)
     return _decoded(context, q, q, tuning, duration)
 
 

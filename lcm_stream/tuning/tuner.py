@@ -14,10 +14,11 @@ from lcm_stream.base.arrays import Floats
 from lcm_stream.base.tunable import LIMITS, Constants
 from lcm_stream.base.work import Mapper, Progress, map_with_progress
 from lcm_stream.errors import warn
-from lcm_stream.models.interface.tuning import Tuning
+from lcm_stream.models.interface.tuning import Evidence, Tuning
 from lcm_stream.models.ivector.model import IvectorModel
 from lcm_stream.models.loading import ModelChoice, load_model
 from lcm_stream.tuning import tasks
+from lcm_stream.tuning.evidence import fit_evidence, recording_examples, stream_examples
 from lcm_stream.tuning.heard import cached_hearing
 from lcm_stream.tuning.pairs import Pairs, fit_calibration
 from lcm_stream.tuning.references import Reference
@@ -35,14 +36,14 @@ _SPEECH = {
 # A lower kappa or a higher heard_switch can suit one step from the true speakers, but they do worse in a stream.
 _ESTIMATION = {"kappa": Range(14, 22, log=True), "mean_turn": Range(3, 30, log=True)}
 _ESTIMATION |= {"pause_switch": Range(0.02, 0.3), "heard_switch": Range(0.15, 0.6)}
-_COUNTING = {"newcomer": Range(1.5, 4.2), "caution": Range(0.5, 1.6), "crowd": Range(1, 2.2)}
-_COUNTING |= {"boundary_weight": Range(0.6, 1.8), "turn_weight": Range(0.6, 2)}
-# A PLP i-vector is never sure of much, so the odds against it must be lower too.
-_PLP_COUNTING = _COUNTING | {"newcomer": Range(-1.5, 2)}
+_COUNTING = {"newcomer": Range(0, 2), "proposal": Range(0.5, 3.5)}
+# A PLP i-vector is never sure of much, so its newcomers must be tried on less.
+_PLP_COUNTING = _COUNTING | {"proposal": Range(-1.5, 1.5)}
 _PLP_ESTIMATION = _ESTIMATION | {"kappa": Range(5, 20, log=True)}
-_HINDSIGHT = {"hindsight": Range(-0.5, 2)}  # Hindsight is there to undo false speakers, not to add them.
+_HINDSIGHT = {"hindsight": Range(-1.5, 0.5)}
 _OPEN_SHARE = 0.75  # Of the longest pause in a turn: after so long, it is no longer bridged before its end is heard.
 _FULL_SAY = 600.0  # Seconds of speech. A group's weight grows with its speech up to this.
+_LONG_RECORDING = 120.0  # Seconds of speech.
 _MOST_GROUPS = 10  # When the recordings are all in one folder.
 _LEAST_PAIRS = 50
 
@@ -75,6 +76,7 @@ class Tuner:
     def __init__(self, references: list[Reference], model: ModelChoice, mapper: Mapper, progress: Progress) -> None:
         self._references, self._map = references, partial(map_with_progress, mapper, progress)
         self._model = load_model(model)
+        self._whole_estimation = self._model.whole_recording_estimation(None)
         heard = self._map("front end", partial(_hear, model), [each.audio for each in references])
         self._streamed, self._whole = map(list, zip(*heard, strict=True))
         self._groups = _groups(references)
@@ -94,8 +96,9 @@ class Tuner:
         is_plp = isinstance(self._model, IvectorModel)
         estimation, counting = (_PLP_ESTIMATION, _PLP_COUNTING) if is_plp else (_ESTIMATION, _COUNTING)
         self._search("estimation", estimation, tasks.estimation_loss, trials // 2, lambda v: {"estimation": v})
+        self._fit_evidence()
         self._search("counting", counting, tasks.stream_loss, trials, lambda v: {"counting": v})
-        offline_loss = partial(tasks.offline_loss, self._model.whole_recording_estimation(None))
+        offline_loss = partial(tasks.offline_loss, self._whole_estimation, self._model.usual_start)
         self._search("hindsight", _HINDSIGHT, offline_loss, min(trials, 8), lambda v: {"counting": v}, self._whole)
         self._fit_confidence()
         tuning, *others = (choice.with_constants(constants_of(choice)) for choice in self._choices)
@@ -103,6 +106,11 @@ class Tuner:
         tried = [[held_back.get(group, tuning), self._model.tuning] for group in self._groups]
         after, before = map(self._by_group, zip(*self._measure("scoring", tasks.stream_scores, tried), strict=True))
         return Result(tuning, held_back, after, before)
+
+    def evidence_alone(self) -> dict[str | None, Evidence]:
+        """Fit only the evidence, and return it for all the groups, under None, and without each."""
+        self._fit_evidence()
+        return {group: choice.evidence for group, choice in zip([None, *self._names], self._choices, strict=False)}
 
     def _calibrate(self) -> None:
         found = self._measure_once("calibration", tasks.calibration_pairs)
@@ -131,6 +139,22 @@ class Tuner:
         for number, weights in enumerate(self._weights):
             self._set(number, as_constants(surveyed.choose(weights)))
 
+    def _fit_evidence(self) -> None:
+        streamed = self._measure_once("evidence", stream_examples)
+        offline = [[self._choices[0].with_constants({"estimation": self._whole_estimation})]] * len(streamed)
+        whole = [
+            found for (found,) in self._measure("evidence with hindsight", recording_examples, offline, self._whole)
+        ]
+        for number, weights in enumerate(self._weights):
+            start = self._choices[number].evidence
+            self._set(number, {"evidence": fit_evidence([streamed, whole], self._recordings_shares(weights), start)})
+
+    def _recordings_shares(self, weights: Floats) -> Floats:
+        """Return each folder's weight, shared out so that long meetings of many hardly outvote short ones of two."""
+        seconds, folders = self._speech_seconds(), np.array([str(each.folder) for each in self._references])
+        is_beside, says = folders[:, None] == folders, np.sqrt(np.minimum(seconds, _LONG_RECORDING)) * (weights > 0)
+        return is_beside @ (weights * seconds) * says / (is_beside @ says + 1e-9)
+
     def _fit_confidence(self) -> None:
         found = self._measure_once("confidence", tasks.confidence_examples)
         rows = np.concatenate(found)
@@ -155,11 +179,12 @@ class Tuner:
         return np.array([sum(turn.end - turn.start for turn in each.turns) for each in self._references])
 
     def _weights_without(self, left_out: str | None) -> Floats:
-        """Return what a second of each recording counts for, so that no long group outvotes the rest."""
-        seconds: dict[str, float] = defaultdict(float)
-        for group, speech in zip(self._groups, self._speech_seconds(), strict=True):
-            seconds[group] += speech
-        return np.array([(group != left_out) / max(seconds[group], _FULL_SAY) for group in self._groups])
+        """Return what a second of each recording counts for, so that no long folder or group outvotes the rest."""
+        parts = [(group, each.folder) for group, each in zip(self._groups, self._references, strict=True)]
+        seconds: dict[tuple[str, Path], float] = defaultdict(float)
+        for part, speech in zip(parts, self._speech_seconds(), strict=True):
+            seconds[part] += speech
+        return np.array([(part[0] != left_out) / max(seconds[part], _FULL_SAY) for part in parts])
 
     def _by_group(self, scores: Iterable[tuple[Score, Score]]) -> dict[str, tuple[Score, Score]]:
         totals = dict.fromkeys(self._names, (Score(), Score()))
@@ -187,8 +212,8 @@ def _hear(model: ModelChoice, audio: Path) -> tuple[Path, Path]:
 
 
 def _groups(references: list[Reference]) -> list[str]:
-    """Return each recording's group: its folder, or if all share one, a part of that."""
-    folders = [str(reference.folder) for reference in references]
+    """Return each recording's group: its source or its folder, or if all share one, a part of that."""
+    folders = [reference.source or str(reference.folder) for reference in references]
     if len(set(folders)) > 1:
         return folders
     if len(references) <= _MOST_GROUPS:

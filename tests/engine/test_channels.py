@@ -72,7 +72,7 @@ def test_a_telephone_line_needs_more_evidence_for_a_second_person_but_still_find
         samples = soxr.resample(samples, 8000, rate)
         return [len(speakers_in(turns)) for turns in (turns_of(run(samples, rate)), diarize(samples, rate))]
 
-    wide, narrow = (np.array([labels(speed, rate) for speed in (0.88, 0.85, 0.82, 0.7)]) for rate in (RATE, 8000))
+    wide, narrow = (np.array([labels(speed, rate) for speed in (0.92, 0.91, 0.9, 0.89, 0.7)]) for rate in (RATE, 8000))
     assert (narrow.sum(axis=0) < wide.sum(axis=0)).all(), (wide, narrow)
     assert narrow[-1].tolist() == [3, 3]
 

@@ -10,15 +10,13 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 from sklearn.svm import SVC
 
-from lcm_stream.engine.counting.distinction import _mean_boundary_odds, _turn_odds, needed_llr
-from lcm_stream.engine.counting.splits import _windows, propose_split
+from lcm_stream.engine.counting.splits import _windows
 from lcm_stream.lcm.hmm import forward_backward
 from lcm_stream.lcm.loop import Lcm, Segments
 from lcm_stream.lcm.plda import BETWEEN, WITHIN, plda_scores
 from lcm_stream.lcm.svm import RIDGE, train_svms
 from lcm_stream.lcm.windows import data_window, score_window
 from lcm_stream.models.interface.calibration import Calibration
-from lcm_stream.models.interface.tuning import Counting
 
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 
@@ -111,25 +109,6 @@ def test_plda_scores_are_expected_log_likelihoods(rng):
     assert np.allclose(plda_scores(np.column_stack([vectors, np.ones(4)]) / 4, speakers), expected)
 
 
-def test_a_voice_that_runs_on_unbroken_into_another_label_counts_against_two_people():
-    owners, switch = np.repeat([0, 1, 2, 1], 10), np.full(40, 0.01)
-    switch[[20, 30]] = 0.6
-    odds = _mean_boundary_odds(owners, np.array([10, 20, 30]), switch, 3)
-    assert np.allclose([odds[0, 1], odds[1, 2], odds[0, 2]], np.log([0.03 / 0.25, 2, 1]))
-
-
-def test_a_speaker_of_scraps_counts_against_being_a_person_unless_they_spoke_earlier():
-    owners = np.repeat([0, 1, 0, 1, 2], [40, 2, 8, 1, 1])
-    odds = _turn_odds(owners, np.array([40, 42, 50, 51]), np.full(52, 0.25), earlier=np.array([0, 0, 4.0]))
-    assert np.allclose(odds, np.log(np.array([3.5 + 1.5, 0, 4]) / 1.5 + 0.1))
-
-
-def test_a_third_speaker_needs_the_most_evidence():
-    counting = Counting(newcomer=2, caution=1, crowd=2, boundary_weight=0, turn_weight=0, hindsight=0)
-    needed = [needed_llr(counting, known, np.zeros((1, 2))) for known in (1, 2, 4, 6, 30)]
-    assert needed == pytest.approx([2, 4, 2, 0.83, 0.83], abs=0.01)
-
-
 @given(rngs)
 def test_what_all_voices_share_does_not_change_the_llr(rng):
     common = np.full(6, 6**-0.5)
@@ -157,16 +136,3 @@ def test_a_zero_in_q_can_return_and_scorers_take_turns():
     )
     assert calls == ["plda", "svm"] * 2
     assert (q[:, 1] > 0.9).all()
-
-
-def test_a_split_finds_two_voices_and_not_one():
-    rng = np.random.default_rng(0)
-    voices, who = rng.normal(0, 0.1, (2, 40)), np.repeat([0, 1, 0, 1], 40)
-
-    def split(owners):
-        vectors = voices[owners] + rng.normal(0, np.sqrt(0.5 / 0.25 / 40), (len(owners), 40))
-        return propose_split(np.column_stack([vectors, np.ones(len(owners))]) / 4, np.ones(len(owners)), CALIBRATION)
-
-    llr, leaving = split(who)
-    assert llr > 0 > split(0 * who)[0]
-    assert abs(np.mean(leaving == who) - 0.5) > 0.45

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,6 +111,23 @@ def test_a_tuning_goes_with_the_checkpoint_and_over_the_wire(daemon, talk_file, 
     assert "tuning" not in Settings().to_map()
 
 
+def test_a_tuning_of_version_1_keeps_its_effect(talk_events):
+    stored = json.loads((Path(__file__).parents[1] / "data" / "version-0.2.0" / "tuning.json").read_text())
+    assert run(conversation(), settings=Settings(tuning=stored), stream="talk") == talk_events
+    stored["constants"]["counting"]["newcomer"] += 2
+    usual, found = load_model().tuning.counting, load_model().tuning_for(Settings(tuning=stored)).counting
+    assert (found.newcomer, found.proposal) == pytest.approx((usual.newcomer + 2, usual.proposal + 2))
+
+
+def test_a_tuning_that_did_worse_on_what_was_held_back_is_advised_against(tmp_path):
+    """One folder's references call all three people one, and each folder is scored by what the other taught."""
+    one = [replace(turn, speaker="everyone", start=turn.start + 0.4, end=turn.end - 0.4) for turn in REFERENCE]
+    folders = [write_talk(tmp_path / "true", 1), write_talk(tmp_path / "wrong", 1.1, one)]
+    output = cli("tune", *folders, "--out", tmp_path / "my.json", "--trials", 8, "--jobs", 1).stdout
+    assert "do not use it" in output
+    assert "use it with" not in output
+
+
 def test_a_tuning_for_another_model_is_left_out_with_a_warning():
     with pytest.warns(LcmStreamWarning, match="it is for the model 'bottleneck"):
         events = run(conversation(), settings=Settings(tuning=tuning_with(newcomer=20)), model="plp")
@@ -119,12 +137,13 @@ def test_a_tuning_for_another_model_is_left_out_with_a_warning():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2"),
-        ({"version": "1"}, "number 1 for its version"),
+        ({"version": 3}, "version 3"),
+        ({"version": "1"}, "number 1 or 2 for its version"),
         ({"model": None}, "name its model"),
         ({"constants": []}, "table under constants"),
         ({"constants": {"counting": {"cuation": 1}}}, "'cuation' under counting"),
         ({"constants": {"counting": {"crowd": "1"}}}, "counting.crowd"),
+        ({"version": 2, "constants": {"counting": {"crowd": 1}}}, "'crowd' under counting"),
         ({"constants": {"calibration": {"drift": float("nan")}}}, "calibration.drift"),
     ],
 )

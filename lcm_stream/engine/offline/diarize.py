@@ -56,7 +56,7 @@ def diarize(
     *,
     model: ModelChoice = None,
     voices: str | Path | None = None,
-    init: str = "soft",
+    init: str = "auto",
     return_embeddings: Literal[False] = False,
 ) -> list[Turn]: ...
 
@@ -69,7 +69,7 @@ def diarize(
     *,
     model: ModelChoice = None,
     voices: str | Path | None = None,
-    init: str = "soft",
+    init: str = "auto",
     return_embeddings: Literal[True],
 ) -> _WithEmbeddings: ...
 
@@ -81,13 +81,13 @@ def diarize(
     *,
     model: ModelChoice = None,
     voices: str | Path | None = None,
-    init: str = "soft",
+    init: str = "auto",
     return_embeddings: bool = False,
 ) -> list[Turn] | _WithEmbeddings:
     """Return the turns of a whole recording, given as samples or as the path of an audio file.
 
-    `init` is the first guess: random, or clusters with the hard or the soft prior. With `return_embeddings`, the
-    result is a pair: the turns, and a vector of length 1 for each speaker.
+    `init` is the first guess: the model's own, or as in the paper random, or clusters with the hard or the soft prior.
+    With `return_embeddings`, the result is a pair: the turns, and a vector of length 1 for each speaker.
     """
     system = OfflineSystem(settings or Settings(), model, voices, init)
     if isinstance(samples, str | os.PathLike):
@@ -99,16 +99,20 @@ def diarize(
 
 
 class OfflineSystem:
+    kind_of_clustering = Clustering
+
     def __init__(
-        self, settings: Settings, model: ModelChoice, voices: str | Path | None = None, init: str = "soft"
+        self, settings: Settings, model: ModelChoice, voices: str | Path | None = None, init: str = "auto"
     ) -> None:
         if init not in starts.STARTS:
             raise LcmStreamError(f"init must be one of {', '.join(starts.STARTS)}, not {init!r:.40}", "bad_settings")
-        self._settings, self._init = settings, init
+        self._settings = settings
         model, method = load_model(model), settings.method
         self._baseline = Baseline(method, model) if method and method in BASELINE_METHODS else None
         self.voices, model = load_voices(voices, model)
         self.model = model.for_recordings()
+        usual_start = "soft" if self._baseline else model.usual_start
+        self.init = usual_start if init == "auto" else init
         self.tuning = self.model.tuning_for(settings, whole_recording=True)
         if self._baseline:
             self.tuning = self._baseline.classical(self.tuning, settings)
@@ -130,7 +134,7 @@ class OfflineSystem:
             return Diarization([], {}, duration, recording.meter.why_no_speech(duration))
         fewest, most = self._settings.speaker_floor, self._settings.speaker_ceiling
         with one_blas_thread():
-            posteriors = shared_posteriors(signals, self._posteriors, fewest, most)
+            posteriors = shared_posteriors(signals, self._clustering, self._posteriors, fewest, most)
         pieces, voices = _decoded(signals, posteriors, duration)
         # With more channels than speakers allowed, the last of them share a label.
         numbers = {row: min(n, most) for n, row in enumerate(dict.fromkeys(piece.speaker for piece in pieces), 1)}
@@ -147,25 +151,24 @@ class OfflineSystem:
         turns = JoinedTurns(to_turns(numbered, names, duration)).turns
         return Diarization(turns, speakers, duration, None if turns else recording.meter.why_no_speech(duration))
 
-    def label_as_0_2_0(self, recording: Recording) -> Diarization:
-        """Return what release 0.2.0 found. It filed the page's corrections under a digest of those turns."""
-        return self.label(recording)
-
     def _front_end(self) -> FrontEnd:
         model, detector = self.model, self._settings.detector
         return self._baseline.front_end(model, detector) if self._baseline else model.front_end(detector)
 
-    def _posteriors(self, signal: HeardSignal, tuning: Tuning, fewest: int, most: int) -> Floats:
+    def _posteriors(self, signal: HeardSignal, clustering: Clustering, fewest: int, most: int) -> Floats:
         if self._settings.method == "bic":
             labels = bic.bic_labels(signal.baseline, fewest, most)
             return np.eye(labels.max() + 1, dtype=np.float32)[labels]
+        return clustering.posteriors(self.init, fewest, most)
+
+    def _clustering(self, signal: HeardSignal, tuning: Tuning) -> Clustering:
         estimation, segments = tuning.estimation, signal.context.segments()
         if self._baseline and self._baseline.eigenvoices:
             statistics, lcm = signal.baseline, estimation.lcm(self._baseline.eigenvoices)
             segments = replace(segments, statistics=statistics, windows=data_window(statistics, estimation.data_window))
-        else:
-            lcm = estimation.lcm()
-        return Clustering(signal.context, tuning, lcm, segments).posteriors(self._init, fewest, most)
+        else:  # BIC runs no loop, but its channels' speakers are compared like any others.
+            lcm = (replace(estimation, method="plda") if self._baseline else estimation).lcm()
+        return self.kind_of_clustering(signal.context, tuning, lcm, segments)
 
 
 def _decoded(signals: list[HeardSignal], posteriors: list[Floats], duration: float) -> tuple[list[ChannelTurn], Floats]:

@@ -1,4 +1,4 @@
-"""The first Q of a whole recording: random, or from PLDA-AHC with the hard or the soft prior."""
+"""The first Q of a whole recording: from Ward's clusters; or, as in the paper, random or from PLDA-AHC."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from lcm_stream.engine.offline.ahc import agglomerate, summed
 from lcm_stream.lcm.plda import mean_vectors
 from lcm_stream.models.interface.tuning import Tuning
 
-STARTS = ("random", "hard", "soft")
+STARTS = ("auto", "random", "hard", "soft")
 HARD_Q, SOFT_K = 0.7, 10
 _EVENNESS = 50.0  # A random Q is nearly even, or multiplying by it would keep its noise for many rounds.
 _SURELY_ONE = 0.5  # The LLR up to which clustering merges. The loop's speakers are then merged further.
@@ -21,6 +21,16 @@ def cluster_segments(context: Context, tuning: Tuning, fewest: int, most: int) -
     pieces = _pieces(context.statistics[:, -1].tolist())
     statistics = summed(context.statistics, pieces)
     return agglomerate(statistics, tuning.calibration.llr, _SURELY_ONE, fewest, most)[pieces]
+
+
+def ward_start(context: Context, clusters: int) -> Floats:
+    """Return a Q of about so many clusters. Ward's linkage has no threshold, so it also parts people who are alike."""
+    pieces = _pieces(context.statistics[:, -1].tolist())
+    statistics = summed(context.statistics, pieces)
+    seconds, vectors = statistics[:, -1:], mean_vectors(statistics) - mean_vectors(np.add.reduce(statistics))
+    vectors /= (np.vecdot(vectors, vectors)[:, None] + 1e-9) ** 0.25  # Or each odd sound would get a cluster.
+    labels = agglomerate(np.hstack([vectors * seconds, seconds]), _ward_distances, np.inf, clusters, clusters)
+    return np.eye(labels.max() + 1, dtype=np.float32)[labels[pieces]]
 
 
 def random_start(segments: int, speakers: int) -> Floats:
@@ -43,6 +53,11 @@ def soft_prior(labels: Integers, windows: Floats) -> Floats:
     np.maximum.at(farthest, labels, distances)
     nearness = np.exp(-((distances / farthest[labels]) ** SOFT_K))
     return _spread(labels, 0.5 * ((nearness - np.exp(-1)) / (1 - np.exp(-1)) + 1))
+
+
+def _ward_distances(one: Floats, others: Floats) -> Floats:
+    apart = mean_vectors(others) - mean_vectors(one)
+    return np.vecdot(apart, apart) * one[-1] * others[:, -1] / (one[-1] + others[:, -1] + 1e-6)
 
 
 def _spread(labels: Integers, own: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful, schema
-from lcm_stream.engine.counting.distinction import pair_llrs
+from lcm_stream.engine.counting.evidence import pair_odds
 from lcm_stream.engine.other_channels import beside_other_channels
 from lcm_stream.engine.rows import RowFormat
 from lcm_stream.engine.stream.schedule import Schedule
@@ -64,7 +64,7 @@ class Lane(Stateful):
         """Add someone who is known from before this lane began."""
         speakers = self.speakers
         speakers.add(len(speakers.q), np.zeros(0, np.float32))
-        speakers.labels[-1], speakers.confirmed[-1], speakers.published[-1] = label, True, published
+        speakers.labels[-1], speakers.confirmed[-1], speakers.published[-1] = label, True, max(published, 1)
         speakers.settled[-1] = self._rows.from_voice(voice)
         self.schedule.tracker.recount()
 
@@ -72,20 +72,20 @@ class Lane(Stateful):
         """Drop someone who was inherited. What they said here goes to whoever is most like them, or to a newcomer."""
         speakers, column = self.speakers, self.speakers.labels.index(label)
         if len(speakers) == 1:
-            speakers.labels, speakers.confirmed, speakers.published = [], [], []
+            speakers.labels, speakers.confirmed, speakers.likely, speakers.published = [], [], [], []
             speakers.q, speakers.settled = speakers.q[:, :0], speakers.settled[:0]
         else:
-            nearest = int(self.pair_llrs()[column].argmin())
+            nearest = int(self.pair_odds()[column].argmin())
             speakers.settled[column], speakers.published[column] = 0, 0
             speakers.confirmed[column], speakers.confirmed[nearest] = False, True
             speakers.merge(column, nearest, retire=False)
         self.schedule.tracker.recount()
 
-    def pair_llrs(self) -> Floats:
-        """Return the LLR of two people against one for every two speakers, with inf on the diagonal."""
+    def pair_odds(self) -> Floats:
+        """Return the log odds of two people against one for every two speakers, with inf on the diagonal."""
         tracker = self.schedule.tracker
-        return pair_llrs(tracker.context, tracker.speakers.q, tracker.totals, self._tuning)
+        return pair_odds(tracker.context, tracker.speakers.q, tracker.totals, self._tuning)
 
     def merge_closest(self) -> None:
-        self.speakers.merge(*divmod(int(self.pair_llrs().argmin()), len(self.speakers)), retire=False)
+        self.speakers.merge(*divmod(int(self.pair_odds().argmin()), len(self.speakers)), retire=False)
         self.schedule.tracker.recount()

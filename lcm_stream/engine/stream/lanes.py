@@ -182,7 +182,7 @@ class Lanes(Stateful):
         while len(self._taken()) > self._settings.speaker_ceiling:
             if not (crowded := [lane for lane in self._lanes if len(lane.speakers) > 1]):
                 return
-            min(crowded, key=lambda lane: lane.pair_llrs().min()).merge_closest()
+            min(crowded, key=lambda lane: lane.pair_odds().min()).merge_closest()
 
     def _free_label(self) -> int:
         """Return the lowest that is unused. With more channels than speakers allowed, some must share one."""

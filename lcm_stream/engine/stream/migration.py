@@ -91,7 +91,7 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
 def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
     """Convert a checkpoint of version 3.
 
-    Its keys were the names of attributes, and it could lack some state, which starts afresh.
+    Its keys were the names of attributes, and it could lack some state, which starts afresh. It showed every candidate.
     """
     state = _renamed(state)
     router, channels = state["router"], state["router"]["channels"]
@@ -106,6 +106,8 @@ def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
     for front_end in state["front_ends"]["each"]:
         _fill(front_end.get("main", front_end).get("trigger"), spoken=0.0)
     for lane in state["lanes"]["lanes"]:
+        speakers = lane["schedule"]["tracker"]["speakers"]
+        speakers["likely"] = [True] * len(speakers["labels"])
         background = {"weights": [1.0] * FURTHEST_REACH, "level": 0.0, "seconds": 0.0}
         _fill(lane["rows"], background=background if state["lanes"]["layout"] == "separate" else None)
     return state

@@ -1,6 +1,5 @@
 """When things happen in a stream: what is re-estimated at each block, and which labels are then due."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +15,13 @@ from lcm_stream.models.interface.front_end import Observation
 from lcm_stream.models.interface.tuning import Tuning
 from lcm_stream.settings import Settings
 
-_REVIEWED = to_segments(120)  # This much is searched for two people in one,
-_REVIEW_PERIOD = to_segments(5)  # this often,
-_YOUNG, _YOUNG_PERIOD = to_segments(60), to_segments(1)  # and more often at first, when it is cheap and matters most.
-# All of it is re-estimated first only this often, and otherwise only its last part.
-_FULL_REVIEW_PERIOD, _PARTLY_REVIEWED = to_segments(60), to_segments(15)
+# A review looks for two people in whoever has said most of late, and judges who exists. The more that speaker has
+# said, the more it costs, and the longer a newcomer must talk to stand out in it. So it waits longer.
+_LATELY = to_segments(5)
+_REVIEW_PERIODS = ((15, to_segments(2.5)), (70, to_segments(5)), (120, to_segments(10)), (np.inf, to_segments(20)))
+_YOUNG = to_segments(60)
+# It first re-estimates the last seconds; and so often, or in a young stream, the last minutes.
+_PARTLY_REVIEWED, _FULL_REVIEW_PERIOD, _REVIEWED = to_segments(15), to_segments(60), to_segments(120)
 _CONTEXT = to_segments(600)  # Past this, the oldest part is settled, so that time and memory stay flat.
 _SETTLED_AT_ONCE = to_segments(120)
 _HINDSIGHT_ROUNDS = 3
@@ -64,6 +65,8 @@ class Schedule(Stateful):
             return
         self._follow(observation)
         self._review_if_due()
+        if tracker.speakers.published.count(0) > 1:
+            tracker.speakers.renumber(self._counter.shown())
 
     def due(self) -> list[DueLabels]:
         """Return what must be said after a step."""
@@ -102,61 +105,71 @@ class Schedule(Stateful):
             return
         if context.is_certainly_speech and self._counter.try_birth():
             tracker.estimate(tracker.recent)
-        if not all(tracker.speakers.confirmed):
+        if self._counter.newcomers():
             self._counter.judge()
 
     def _review_if_due(self) -> None:
         tracker, context = self.tracker, self.tracker.context
         heard = context.first + context.length
-        if heard % (_YOUNG_PERIOD if heard < _YOUNG else _REVIEW_PERIOD) == 0:
+        if heard % _REVIEW_PERIODS[0][1]:
+            return
+        busiest = int((context.statistics[-_LATELY:, -1] @ tracker.speakers.q[-_LATELY:]).argmax())
+        period = next(period for seconds, period in _REVIEW_PERIODS if tracker.totals[busiest, -1] < seconds)
+        if heard % period:
+            return
+        if heard < _YOUNG or heard % _REVIEW_PERIODS[1][1] == 0:
             estimated = _REVIEWED if heard < _YOUNG or heard % _FULL_REVIEW_PERIOD == 0 else _PARTLY_REVIEWED
-            since, start = (min(max(0, context.length - rows), tracker.recent) for rows in (estimated, _REVIEWED))
-            tracker.estimate(since)
-            self._review(start, [self._busiest()])
+            tracker.estimate(min(max(0, context.length - estimated), tracker.recent))
+        # What a well-known person says changes little of who exists.
+        is_known = tracker.speakers.confirmed[busiest] and period > _REVIEW_PERIODS[0][1]
+        if self._split(busiest) or not is_known or heard % _REVIEW_PERIODS[-1][1] == 0:
+            self._counter.judge()
 
     def _turn_goes_on(self) -> bool:
         """Return whether the block plainly carries on a turn, which is much cheaper to see than to work out."""
         tracker = self.tracker
         latest = tracker.speakers.q[-1].tolist()
-        if max(latest) <= 0.98 or not all(tracker.speakers.confirmed) or tracker.context.length <= 4:
+        if max(latest) <= 0.98 or self._counter.newcomers() or tracker.context.length <= 4:
             return False
         newest = np.add.reduce(tracker.context.statistics[-BLOCK_SEGMENTS - 1 :])
         llrs = self._tuning.calibration.llr(newest, tracker.totals).tolist()
         return llrs.pop(latest.index(max(latest))) < _SAME_VOICE_LLR < min(llrs, default=np.inf)
 
-    def _busiest(self) -> int:
-        """Return the column of whoever has said most since the last review."""
-        tracker = self.tracker
-        return int((tracker.context.statistics[-_REVIEW_PERIOD:, -1] @ tracker.speakers.q[-_REVIEW_PERIOD:]).argmax())
-
-    def _review(self, start: int, columns: Iterable[int]) -> None:
-        """Try to split these speakers from row `start` on, and judge who exists."""
-        for column in columns:
-            if self._counter.try_split(column, start):
-                self.tracker.estimate(start)
-        self._counter.judge()
+    def _split(self, column: int) -> bool:
+        """Try to split a speaker, and return whether they were."""
+        if (start := self._counter.try_split(column)) is not None:
+            self.tracker.estimate(min(start, self.tracker.recent))
+        return start is not None
 
     def _review_all(self) -> None:
         if self.tracker.speakers:
             self.tracker.estimate(0)
-            self._review(0, range(len(self.tracker.speakers)))
+            for column in range(len(self.tracker.speakers)):
+                self._split(column)
+            self._counter.judge()
 
     def _settle(self) -> None:
         self._review_all()
         start = self.tracker.context.first * SEGMENT_FRAMES
         turns = self._confirmed_turns(start, start + _SETTLED_AT_ONCE * SEGMENT_FRAMES)
         self._settled += pack_turns(turns)
+        speakers = self.tracker.speakers
+        for turn in turns:  # A label that is kept must not go to someone else.
+            speakers.published[speakers.labels.index(turn.speaker)] += 1
+        if (moves := self._counter.as_people([])) is not None:
+            speakers.q[:_SETTLED_AT_ONCE] = speakers.q[:_SETTLED_AT_ONCE] @ moves
+            self.tracker.recount()
         self.tracker.let_go(_SETTLED_AT_ONCE)
 
     def _advance(self, labelled: int, final: int, ongoing: bool) -> list[DueLabels]:
         if labelled <= self._labelled and final <= self._final:
             return []
-        speakers, start = self.tracker.speakers, self._final
-        everyone, due = self._decoder(start, ongoing, confirmed_only=False), []
+        speakers, start, newcomers = self.tracker.speakers, self._final, self._counter.shown()
+        everyone, due = self._decoder(start, ongoing, newcomers), []
         if final > self._labelled:  # No instant may be final before it has been provisional.
             due.append(DueLabels(False, start, labelled, self._with_labels(everyone.between(start, labelled))))
         if final > start:
-            confirmed = everyone if all(speakers.confirmed) else self._decoder(start, ongoing, confirmed_only=True)
+            confirmed = self._decoder(start, ongoing, []) if newcomers else everyone
             for turn in (turns := confirmed.between(start, final)):
                 speakers.published[turn.speaker] += turn.end - turn.start
             due.append(DueLabels(True, start, final, self._with_labels(turns)))
@@ -167,15 +180,16 @@ class Schedule(Stateful):
         return due
 
     def _confirmed_turns(self, start: int, end: int) -> list[FrameTurn]:
-        return self._with_labels(self._decoder(start, ongoing=False, confirmed_only=True).between(start, end))
+        return self._with_labels(self._decoder(start, ongoing=False, newcomers=[]).between(start, end))
 
     def _with_labels(self, turns: list[FrameTurn]) -> list[FrameTurn]:
         labels = self.tracker.speakers.labels
         return [FrameTurn(start, end, labels[column], confidence) for start, end, column, confidence in turns]
 
-    def _decoder(self, since: int, ongoing: bool, confirmed_only: bool) -> TurnDecoder:
+    def _decoder(self, since: int, ongoing: bool, newcomers: list[int]) -> TurnDecoder:
+        """Return the turns of the confirmed people, and of these candidates."""
         tracker = self.tracker
         q, totals = tracker.speakers.q[first_row_needed(tracker.context, since) :], tracker.totals
-        if confirmed_only and not all(tracker.speakers.confirmed):
-            q, totals = self._counter.without_candidates(q)
+        if (moves := self._counter.as_people(newcomers)) is not None:
+            q, totals = q @ moves, moves.T @ totals
         return TurnDecoder(tracker.context, q, totals, self._tuning, since, ongoing)

@@ -5,12 +5,20 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful, schema
 
+_PINNED = 1 << 32  # Frames.
+
 
 class Speakers(Stateful):
-    """A speaker is a candidate until confirmed. Labels are numbers; only a confirmed speaker's is kept for good."""
+    """A speaker is a candidate unless confirmed. Labels are numbers; only one with final turns is kept for good."""
 
     STATE = schema(
-        q="q", settled="settled", labels="labels", confirmed="confirmed", published="published", merges="merges"
+        q="q",
+        settled="settled",
+        labels="labels",
+        confirmed="confirmed",
+        likely="likely",
+        published="published",
+        merges="merges",
     )
 
     def __init__(self, width: int) -> None:
@@ -18,6 +26,7 @@ class Speakers(Stateful):
         self.settled: Floats = np.zeros((0, width), np.float32)  # Statistics of the segments that it has let go.
         self.labels: list[int] = []
         self.confirmed: list[bool] = []
+        self.likely: list[bool] = []  # Whether a candidate is near enough to that for a provisional label.
         self.published: list[int] = []  # Frames of final labels.
         self.merges: list[list[int]] = []  # A label that was given up, and the one that took it over.
 
@@ -32,10 +41,14 @@ class Speakers(Stateful):
         self._enlist()
 
     def split(self, column: int, start: int, leaving: Floats) -> None:
-        self.q = np.concatenate([self.q, np.zeros((len(self.q), 1), np.float32)], axis=1)
-        self.q[start:, column] -= leaving
-        self.q[start:, -1] = leaving
+        self.q = self.q_after_split(column, start, leaving)
         self._enlist()
+
+    def q_after_split(self, column: int, start: int, leaving: Floats) -> Floats:
+        q = np.concatenate([self.q, np.zeros((len(self.q), 1), np.float32)], axis=1)
+        q[start:, column] -= leaving
+        q[start:, -1] = leaving
+        return q
 
     def merge(self, first: int, second: int, retire: bool) -> None:
         """Make two speakers one.
@@ -49,12 +62,25 @@ class Speakers(Stateful):
         self.settled[kept] += self.settled[gone]
         self.published[kept] += self.published[gone]
         self.q, self.settled = np.delete(self.q, gone, axis=1), np.delete(self.settled, gone, axis=0)
-        del self.labels[gone], self.confirmed[gone], self.published[gone]
+        del self.labels[gone], self.confirmed[gone], self.likely[gone], self.published[gone]
 
     def pin(self, column: int) -> None:
         """Make a label outlast any other in a merge, since a user has named its speaker."""
         self.confirmed[column] = True
-        self.published[column] += 1 << 32
+        self.published[column] += _PINNED
+
+    def is_pinned(self, column: int) -> bool:
+        return self.published[column] >= _PINNED
+
+    def renumber(self, shown: list[int]) -> None:
+        """Give the lowest labels without final turns to people, and then to the candidates who are `shown`.
+
+        Or a candidate whom users never see would leave a gap in the numbers.
+        """
+        columns = [column for column, frames in enumerate(self.published) if not frames]
+        columns.sort(key=lambda column: (not self.confirmed[column], column not in shown, self.labels[column]))
+        for column, label in zip(columns, sorted(self.labels[column] for column in columns), strict=True):
+            self.labels[column] = label
 
     def current(self, label: int) -> int:
         for gone, kept in self.merges:
@@ -65,5 +91,6 @@ class Speakers(Stateful):
         taken = {*self.labels, *(gone for gone, _ in self.merges)}
         self.labels.append(min(set(range(1, len(taken) + 2)) - taken))
         self.confirmed.append(not self.confirmed)
+        self.likely.append(False)
         self.published.append(0)
         self.settled = np.concatenate([self.settled, np.zeros((1, self.settled.shape[1]), np.float32)])

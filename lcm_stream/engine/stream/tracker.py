@@ -19,11 +19,16 @@ class Tracker(Stateful):
 
     def __init__(self, estimation: Estimation, final_latency: float, width: int) -> None:
         self.context, self.speakers = Context(estimation, width), Speakers(width)
-        self._lcm = estimation.lcm()
+        self.lcm = estimation.lcm()
         self._reach = max(_RECENT, to_segments(final_latency) + 2 * BLOCK_SEGMENTS)
         self.recent = 0  # The first of the rows that are re-estimated at every block.
         self._earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row,
         self.totals: Floats = self._earlier  # and in all: (speaker, width).
+
+    @property
+    def earlier(self) -> Floats:
+        """Each speaker's statistics before the rows that are re-estimated at every block."""
+        return self._earlier
 
     def add(self, observation: Observation, sound: Floats) -> None:
         """Take a block. Until they are estimated, its segments belong to whoever spoke last."""
@@ -42,7 +47,7 @@ class Tracker(Stateful):
         if len(self.speakers) > 1:
             settled = self._earlier if start == self.recent else self.statistics_before(start)
             before = q[start - 1] if start else None
-            q[start:] = self._lcm.run(self.context.segments(start), q[start:], len(self._lcm.scorers), settled, before)
+            q[start:] = self.lcm.run(self.context.segments(start), q[start:], len(self.lcm.scorers), settled, before)
         self.recount(earlier_too=start != self.recent)
 
     def recount(self, earlier_too: bool = True) -> None:

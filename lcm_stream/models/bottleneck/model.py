@@ -12,7 +12,7 @@ from lcm_stream.models.bottleneck.front_end import BottleneckFrontEnd
 from lcm_stream.models.bottleneck.network import Network
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import VoiceSpace
-from lcm_stream.models.shipped import shipped_tuning, with_cohort
+from lcm_stream.models.shipped import tuning_of, with_cohort
 
 BOTTLENECK_VERSION = 3
 _THRESHOLD_WITHOUT_COHORT = 0.75
@@ -29,12 +29,13 @@ class BottleneckModel(Model):
         self.fingerprint = f"bottleneck-{hashlib.sha256(telling).hexdigest()[:16]}"
         timbre = slice(DIMENSIONS, DIMENSIONS + LEARNED_TIMBRE + CEPSTRA)
         self.width = timbre.stop + 1
-        columns = {"dimensions": DIMENSIONS, "timbre_columns": timbre if has_timbre else None}
-        self.tuning = shipped_tuning("default").with_constants({"calibration": columns})
+        columns: dict[str, Any] = {"dimensions": DIMENSIONS}
+        columns |= {"timbre_columns": timbre, "sound_columns": timbre} if has_timbre else {}
+        self.tuning = tuning_of("default", self.fingerprint, **columns)
         # Students who learned the same targets can name each other's voices.
         identity = str(about.get("voices_of", self.fingerprint))
         space = VoiceSpace(fingerprint=identity, columns=slice(DIMENSIONS), threshold=_THRESHOLD_WITHOUT_COHORT)
-        self.voice_spaces = (with_cohort(space),)
+        self.voice_spaces = (with_cohort(space, self.fingerprint),)
 
     def front_end(self, detector: str) -> BottleneckFrontEnd:
         return BottleneckFrontEnd(self._network, by_entropy=detector == "entropy")

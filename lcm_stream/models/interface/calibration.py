@@ -1,6 +1,7 @@
-"""The calibrated decision on whether two stretches of speech are one person's or two people's."""
+"""The PLDA's calibrated judgement of whether two stretches of speech are one person's or two people's."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -29,7 +30,18 @@ class Calibration:
     timbre_weight: float = 0.0  # is added to the LLR with this weight.
     dimensions: int | None = None  # The embedding is the first so many columns.
     timbre_columns: slice | None = None
+    # What else tells voices apart within one recording, for counting them: the timbre, or a second embedding.
+    sound_columns: slice | None = None
     common: Floats | None = field(default=None, compare=False)  # A unit vector that all voices share, to leave out.
+    # How a telephone's band moves the `voice_vectors` and the `sound_vectors`, as unit vectors.
+    band_directions: tuple[Floats, Floats] | None = field(default=None, compare=False)
+
+    def with_band_shift(self, shift: Floats | None) -> Self:
+        """Return a copy that knows how a telephone's band moves a row of statistics, unless that is None."""
+        if shift is None:
+            return self
+        voice, sound = self.unit_vectors(shift), self.sound_vectors(shift)
+        return replace(self, band_directions=(voice, sound / np.linalg.norm(sound)))
 
     def llr(self, first: Floats, second: Floats) -> Floats:
         """Return the log likelihood ratio of two speakers against one, for statistics that broadcast together."""
@@ -42,7 +54,8 @@ class Calibration:
         vectors, seconds = self.unit_vectors(statistics), statistics[:, -1]
         timbres = self.timbre_distances(statistics[:, None], statistics)
         changes = None if sounds is None else sounds[:, None] - sounds
-        return self.llr_of_cosines(vectors @ vectors.T, seconds[:, None], seconds, changes, timbres)
+        llrs = self.llr_of_cosines(vectors @ vectors.T, seconds[:, None], seconds, changes, timbres)
+        return llrs + self.channel_llrs(statistics)
 
     def llr_of_cosines(
         self,
@@ -73,11 +86,21 @@ class Calibration:
         apart = first[..., columns] / (first[..., -1:] + 1e-3) - second[..., columns] / (second[..., -1:] + 1e-3)
         return np.vecdot(apart, apart)
 
-    def unit_vectors(self, statistics: Floats) -> Floats:
+    def voice_vectors(self, statistics: Floats) -> Floats:
+        """Return the columns that hold the embedding, without the direction that all voices share."""
         vectors = statistics[..., : self.dimensions or -1]
-        if self.common is not None:
-            vectors = vectors - np.vecdot(vectors, self.common)[..., None] * self.common
+        return vectors if self.common is None else vectors - np.vecdot(vectors, self.common)[..., None] * self.common
+
+    def sound_vectors(self, statistics: Floats) -> Floats:
+        return statistics[..., self.sound_columns or slice(self.dimensions or -1)]
+
+    def unit_vectors(self, statistics: Floats) -> Floats:
+        vectors = self.voice_vectors(statistics)
         return vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-12)[..., None]
+
+    def channel_llrs(self, totals: Floats) -> Floats | float:
+        """Return what several microphones or channels add to the LLR of every two speakers."""
+        return 0.0
 
     def handover_llrs(self, statistics: Floats, owners: Integers, totals: Floats) -> Floats | float:
         """Return what is added to `llr_matrix(totals)` by how the segments' owners follow each other."""

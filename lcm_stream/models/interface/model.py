@@ -19,6 +19,7 @@ class Model(ABC):
     fingerprint: str  # A checkpoint fits only the model that it was made with.
     width: int  # Of a segment's statistics.
     tuning: Tuning
+    usual_start = "auto"  # Of the LCM on a whole recording.
     voice_spaces: tuple[VoiceSpace, ...]  # One for each kind of voice that it can name. It enrolls in the first.
 
     @abstractmethod
@@ -26,6 +27,10 @@ class Model(ABC):
 
     def for_recordings(self) -> "Model":
         """Return the model to hear whole recordings with. Its front end may wait as long as it likes."""
+        return self
+
+    def as_in_0_2_0(self) -> "Model":
+        """Return the model with the front end that release 0.2.0 had."""
         return self
 
     @property
@@ -43,7 +48,7 @@ class Model(ABC):
         if whole_recording:
             tuning = tuning.with_constants({"estimation": self.whole_recording_estimation(settings.method)})
         if settings.tuning and settings.tuning["model"] == self.identity:
-            tuning = tuning.with_constants(settings.tuning["constants"])
+            tuning = tuning.with_file(settings.tuning)
         elif settings.tuning:
             warn(f"the tuning is left out: it is for the model {settings.tuning['model']!r}, not {self.identity}")
         names = ("method", "data_window", "score_window", "mean_turn")

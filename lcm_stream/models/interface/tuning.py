@@ -1,5 +1,6 @@
 """The constants that suit one model. Times are seconds, and an LLR is one of two speakers against one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from lcm_stream.models.interface.calibration import Calibration
 from lcm_stream.models.interface.speech import SpeechRules
 
 SVM_KAPPA = 10
+_USUAL_CAUTION = 1.6  # What release 0.2.0 multiplied `caution` by, after two minutes of speech.
+_SHARED_CHANNEL, _SHARED_LINE = 2.0, 6.0  # Log odds.
 _WELL_KNOWN = 60.0  # Seconds of speech, beyond which a speaker's prior grows no more.
 
 
@@ -47,16 +50,47 @@ def _by_svm(windows: Floats, speakers: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Counting:
-    """The prior odds against another speaker, as the LLR that it takes to outweigh them."""
+class Evidence:
+    """The weights in the log odds that two speakers are two people. The method's page gives each term."""
 
-    newcomer: float  # For a second speaker, at the start.
-    caution: float  # What each factor of e in the speech heard adds, since newcomers grow rarer,
-    crowd: float  # and what is added for a third speaker. It falls for later ones, and is nothing for the fifth.
-    boundary_weight: float  # How much it counts whether a speaker's turns begin where a change is likely,
-    turn_weight: float  # and how many of them are longer than a murmur.
-    hindsight: float  # What is added with a whole recording in view.
-    shared_channel: float = 2.5  # What is added for a second person on one of several separate channels.
+    bias: float
+    voice_distance: float
+    voice_angle: float
+    timbre_distance: float
+    within: float
+    between: float
+    turn_length: float
+    substance: float
+    boundary: float
+    alternation: float
+    noise_change: float
+    third: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counting:
+    newcomer: float  # The log odds that a new person needs in a stream,
+    hindsight: float  # and what is added to that with a whole recording in view.
+    proposal: float  # The PLDA's LLR from which a stream's last seconds are tried as a newcomer.
+    is_one_of_several: bool = False  # Whether this is a separate channel, and others have speakers.
+    is_telephone: bool = False
+
+    @property
+    def needed(self) -> float:
+        """A channel of its own mostly has one person, and a telephone makes their voice vary more."""
+        return self.newcomer + self.is_one_of_several * (_SHARED_LINE if self.is_telephone else _SHARED_CHANNEL)
+
+
+@dataclass(frozen=True)
+class EarlierCounting:
+    """The constants that release 0.2.0 counted by, which version 1 of the tuning file holds."""
+
+    newcomer: float
+    caution: float
+    crowd: float
+    boundary_weight: float
+    turn_weight: float
+    hindsight: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +108,26 @@ class Tuning:
     speech: SpeechRules
     calibration: Calibration
     estimation: Estimation
+    evidence: Evidence
     counting: Counting
     confidence: Confidence
+    earlier_counting: EarlierCounting
 
     def with_constants(self, constants: dict[str, dict[str, Any]]) -> Self:
         """Return a copy with other values, given by part and then by name."""
         return replace(self, **{part: replace(getattr(self, part), **values) for part, values in constants.items()})
+
+    def with_file(self, content: Mapping[str, Any]) -> Self:
+        """Return a copy with the constants of a tuning file.
+
+        Version 1 counted speakers on another scale. It keeps its effect: so much more or less evidence than usual.
+        """
+        constants = dict(content["constants"])
+        if content["version"] == 1:
+            usual = self.earlier_counting
+            own = replace(usual, **constants.get("counting", {}))
+            shift = own.newcomer - usual.newcomer + _USUAL_CAUTION * (own.caution - usual.caution)
+            constants["earlier_counting"], counting = vars(own), self.counting
+            constants["counting"] = {"newcomer": counting.newcomer + shift, "proposal": counting.proposal + shift}
+            constants["counting"]["hindsight"] = counting.hindsight + own.hindsight - usual.hindsight
+        return self.with_constants(constants)

@@ -14,7 +14,7 @@ from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.models.ivector.extractor import Extractor
 from lcm_stream.models.ivector.front_end import IvectorFrontEnd, Summarise, length_normalised
 from lcm_stream.models.ivector.ubm import Ubm
-from lcm_stream.models.shipped import shipped_tuning, with_cohort
+from lcm_stream.models.shipped import tuning_of, with_cohort
 from lcm_stream.models.speech.entropy import EntropyDetector
 from lcm_stream.models.speech.learned import LearnedDetector, Perceptron
 
@@ -31,17 +31,19 @@ class IvectorModel(Model):
     detector: Perceptron
     about: dict[str, Any]  # How it was trained.
 
+    usual_start = "soft"
+
     def __post_init__(self) -> None:
         self.width = self.extractor.projection.shape[1] + 1
-        self.tuning = shipped_tuning("plp")
         self.fingerprint = f"ivector-{hashlib.sha256(self.extractor.projection.tobytes()).hexdigest()[:16]}"
+        self.tuning = tuning_of("plp", self.fingerprint)
         space = VoiceSpace(
             fingerprint=self.fingerprint,
             columns=slice(self.width - 1),
             threshold=_THRESHOLD_WITHOUT_COHORT,
             whitening=self.voice_space,
         )
-        self.voice_spaces = (with_cohort(space),)
+        self.voice_spaces = (with_cohort(space, self.fingerprint),)
 
     @cached_property
     def _features(self) -> Features:

@@ -1,5 +1,7 @@
 """The neural model."""
 
+from typing import Any
+
 from lcm_stream.models.interface.front_end import FrontEnd
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import VoiceSpace
@@ -7,24 +9,29 @@ from lcm_stream.models.neural.front_end import NeuralFrontEnd
 from lcm_stream.models.neural.listener import Listener
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.triggers import RecordingTrigger, StreamTrigger
-from lcm_stream.models.shipped import shipped_tuning, with_cohort
+from lcm_stream.models.shipped import tuning_of, with_cohort
 
 _THRESHOLD_WITHOUT_COHORT = 0.65
 
 
 class NeuralModel(Model):
-    """The embedder alone says who is who. The `ivectors` only help to place the boundaries between turns."""
+    """The embedder names people. The `ivectors` help to count them, and to place the boundaries between turns."""
 
     def __init__(self, networks: Networks, ivectors: Model, whole: bool = False) -> None:
         self._networks, self._ivectors, self._whole = networks, ivectors, whole
-        self.fingerprint = f"{networks.fingerprint}+{ivectors.fingerprint}{'+whole' * whole}"
+        both = f"{networks.fingerprint}+{ivectors.fingerprint}"
+        self.fingerprint = both + "+whole" * whole
         self.width = networks.dimensions + ivectors.width
         columns = slice(networks.dimensions)
         space = VoiceSpace(fingerprint=networks.fingerprint, columns=columns, threshold=_THRESHOLD_WITHOUT_COHORT)
-        self.voice_spaces = (with_cohort(space),)
+        self.voice_spaces = (with_cohort(space, both),)
         # Short stretches of anyone's speech lean one way, the more so the worse they sound.
-        embedding = {"dimensions": networks.dimensions, "common": self.voice_spaces[0].common_direction()}
-        self.tuning = shipped_tuning("neural").with_constants({"calibration": embedding})
+        embedding: dict[str, Any] = {
+            "dimensions": networks.dimensions,
+            "common": self.voice_spaces[0].common_direction(),
+        }
+        embedding["sound_columns"] = slice(networks.dimensions, self.width - 1)
+        self.tuning = tuning_of("neural", both, **embedding)
 
     def beside(self, ivectors: Model) -> "NeuralModel":
         """Return the same networks with other i-vectors."""
