@@ -53,7 +53,7 @@ class NeuralFrontEnd(WrappingFrontEnd):
             self._activity[-len(observation.overlap) :, 1] = observation.overlap
         self._listener.advance(block)
         if is_due := self._trigger.is_due(self._statistics, self._activity, is_last):
-            self._listener.listen()
+            self._listener.listen(self._activity[:, 0])
         rows = len(self._statistics) if is_due else len(observation.speech) // SEGMENT_FRAMES
         is_heard = is_due or self._listener.votes[-rows * SEGMENT_FRAMES, 2] > 0
         found = self._fused(rows) if is_heard else self._unheard(rows)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from lcm_stream.audio.blocks import DELAY
-from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.arrays import Flags, Floats, Integers
 from lcm_stream.base.clock import BLOCK_SEGMENTS, FRAME_SAMPLES, SEGMENT_FRAMES, SEGMENT_SECONDS, to_segments
 from lcm_stream.base.state import Stateful, schema
 from lcm_stream.models.features.spectrum import OVERHANG, WINDOW_SAMPLES
@@ -24,6 +24,9 @@ _LEAST_WAITING = 0.35  # Seconds of a speaker's speech that are worth embedding.
 _SETTLED_WEIGHT = 0.2  # A segment whose embeddings weigh less, as at a window's edge, is embedded again.
 _LONG_PAUSE = 50  # Frames. A longer one is no better a place to end a stretch.
 _LEEWAY, _UNEVENNESS = 0.7, 25.0  # The share by which a stretch's length may stray, and the cost of its square.
+QUIET = 0.25  # Of the loudest speech's amplitude.
+_SYLLABLE, _PHRASE, _PHRASE_SHARE = 15, 101, 0.3  # Frames, and how many of a quiet phrase's are certainly speech.
+_CERTAINTY = 24  # The power of a detector's chances, since it is seldom certain of talk in the background.
 
 Network = Callable[[Floats], Floats]
 
@@ -41,8 +44,8 @@ class Listener(Stateful):
 
     STATE = schema(samples="_samples", level="_level", heard="_heard", votes="_votes", changes="_changes", sums="_sums")
 
-    def __init__(self, segment: Network, embed: Network, dimensions: int, reach: Reach) -> None:
-        self._segment, self._embed, self._reach = segment, embed, reach
+    def __init__(self, segment: Network, embed: Network, dimensions: int, reach: Reach, quiet: float) -> None:
+        self._segment, self._embed, self._reach, self._quiet = segment, embed, reach, quiet
         frames = reach.window * SEGMENT_FRAMES
         self._samples: Floats = np.zeros(OVERHANG + frames * FRAME_SAMPLES, np.float32)
         self._level = 1e-20
@@ -76,21 +79,30 @@ class Listener(Stateful):
         shift(self._changes, BLOCK_SEGMENTS)
         shift(self._sums, BLOCK_SEGMENTS)
 
-    def listen(self) -> None:
-        """Run the networks on what is new, and on a little before it."""
+    def listen(self, detected: Floats) -> None:
+        """Run the networks on what is new, and on a little before it. `detected` is another detector's speech."""
         unheard = self._votes[::SEGMENT_FRAMES, 2].tolist().count(0)
         segments = min(max(unheard + _CONTEXT, self._reach.least), self._heard)
         # A stream's start is no edge, since there is nothing before it to lack.
         say = _say(len(self._votes), len(self._votes) if segments == self._heard else segments * SEGMENT_FRAMES)
         classes = self._classify(segments * SEGMENT_FRAMES)
-        local = classes @ _SPEAKERS_OF_CLASS
+        # Beside someone loud, segmentation takes a quiet voice for background. That is a local speaker of its own.
+        missed = classes[:, 0] * detected * self._in_quiet_phrase(detected**_CERTAINTY * classes[:, 0]) * (say > 0)
+        local = np.column_stack([classes @ _SPEAKERS_OF_CLASS, missed])
         by_segment = local.reshape(-1, SEGMENT_FRAMES, local.shape[1]).mean(axis=1)
         overlap = classes[:, 4:].sum(axis=1)
-        self._votes += say[:, None] * np.column_stack([1 - classes[:, 0], overlap, np.ones(len(overlap))])
+        self._votes += say[:, None] * np.column_stack([1 - classes[:, 0] + missed, overlap, np.ones(len(overlap))])
         segments_say = say[SEGMENT_FRAMES // 2 :: SEGMENT_FRAMES]
         self._vote_on_changes(by_segment, segments_say)
         for speaker in range(local.shape[1]):
             self._embed_speaker(local[:, speaker], overlap, by_segment[:, speaker], segments_say)
+
+    def _in_quiet_phrase(self, unexplained: Floats) -> Flags:
+        """Return which frames are well below the loudest speech, and amid much speech that is `unexplained`."""
+        frames = self._samples[OVERHANG:].reshape(-1, FRAME_SAMPLES)
+        is_quiet = _smoothed(frames.var(axis=1), _SYLLABLE) < (self._quiet * self._level) ** 2
+        is_centre = _smoothed(unexplained * is_quiet, _PHRASE) > _PHRASE_SHARE
+        return is_quiet & (_smoothed(is_centre.astype(np.float32), _PHRASE) > 0)
 
     def _classify(self, frames: int) -> Floats:
         """Return each frame's chance of each set of local speakers. Only the last `frames` are heard."""
@@ -138,6 +150,10 @@ class Listener(Stateful):
         features = log_filterbanks(samples / self._level, frames - frames[0])
         embedding = self._embed(features - features.mean(axis=0))
         return embedding / (np.linalg.norm(embedding) + 1e-12)
+
+
+def _smoothed(values: Floats, frames: int) -> Floats:
+    return np.convolve(values, np.full(frames, 1 / frames, np.float32), "same")
 
 
 @cache

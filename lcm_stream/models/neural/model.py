@@ -6,7 +6,7 @@ from lcm_stream.models.interface.front_end import FrontEnd
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import VoiceSpace
 from lcm_stream.models.neural.front_end import NeuralFrontEnd
-from lcm_stream.models.neural.listener import Listener
+from lcm_stream.models.neural.listener import QUIET, Listener
 from lcm_stream.models.neural.networks import Networks
 from lcm_stream.models.neural.triggers import RecordingTrigger, StreamTrigger
 from lcm_stream.models.shipped import tuning_of, with_cohort
@@ -17,8 +17,8 @@ _THRESHOLD_WITHOUT_COHORT = 0.65
 class NeuralModel(Model):
     """The embedder names people. The `ivectors` help to count them, and to place the boundaries between turns."""
 
-    def __init__(self, networks: Networks, ivectors: Model, whole: bool = False) -> None:
-        self._networks, self._ivectors, self._whole = networks, ivectors, whole
+    def __init__(self, networks: Networks, ivectors: Model, whole: bool = False, quiet: float = QUIET) -> None:
+        self._networks, self._ivectors, self._whole, self._quiet = networks, ivectors, whole, quiet
         both = f"{networks.fingerprint}+{ivectors.fingerprint}"
         self.fingerprint = both + "+whole" * whole
         self.width = networks.dimensions + ivectors.width
@@ -40,8 +40,11 @@ class NeuralModel(Model):
     def for_recordings(self) -> Model:
         return NeuralModel(self._networks, self._ivectors, whole=True)
 
+    def as_in_0_2_0(self) -> Model:
+        return NeuralModel(self._networks, self._ivectors, self._whole, quiet=0)
+
     def front_end(self, detector: str) -> FrontEnd:
         networks, ivectors = self._networks, self._ivectors
         trigger = RecordingTrigger() if self._whole else StreamTrigger(ivectors.width)
-        listener = Listener(networks.segment, networks.embed, networks.dimensions, trigger.reach)
+        listener = Listener(networks.segment, networks.embed, networks.dimensions, trigger.reach, self._quiet)
         return NeuralFrontEnd(listener, trigger, ivectors.front_end(detector), ivectors.width)
