@@ -6,13 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.data import Meeting, meetings
+from benchmarks.heard import HeardModel
 from benchmarks.held_out import sounds
 from benchmarks.report import publish, table
-from lcm_stream import Diarizer, Final, Turn
+from benchmarks.tuning import recordings_for
+from benchmarks.voices import voices
+from lcm_stream import Diarizer, Final, Settings, Turn
 from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import FRAME_SAMPLES, FRAMES_PER_SECOND, SAMPLE_RATE, to_frames
+from lcm_stream.engine.offline.diarize import OfflineSystem
 from lcm_stream.engine.offline.verify import voice_statistics
-from lcm_stream.engine.voices.folder import store_voice
+from lcm_stream.engine.voices.folder import Voice, store_voice
+from lcm_stream.engine.voices.matching import Names
 from lcm_stream.models.loading import load_model
 from lcm_stream.training.scenes import Scene, unit_level
 
@@ -65,6 +70,24 @@ def shares(model: str, elsewhere: bool) -> tuple[float, float]:
     return 100 * right / named, 100 * right / spoken
 
 
+def absent_people_named(model_name: str) -> float:
+    """The percent of absent people whose name is given, in meetings of those with their language and recorder."""
+    model, named = load_model(model_name), []
+    space = model.voice_spaces[0]
+    takes = {
+        who: space.take(voice_statistics([0.05 * samples[-15 * SAMPLE_RATE :]], SAMPLE_RATE, model))
+        for who, samples in voices("stories").items()
+    }
+    for meeting in recordings_for("neural", "stories"):
+        system = OfflineSystem(Settings(), HeardModel(model_name, meeting))
+        speakers = system.run([meeting.samples()], SAMPLE_RATE).speakers
+        for who in takes.keys() - {turn.speaker for turn in meeting.turns}:
+            names = Names([Voice(who, space.fingerprint, takes[who][None], Path())], model)
+            names.match(list(speakers), np.array(list(speakers.values())))
+            named.append(bool(names.matched))
+    return 100 * float(np.mean(named))
+
+
 def main() -> None:
     rows = [
         [model, where, *shares(model, elsewhere)]
@@ -72,6 +95,10 @@ def main() -> None:
         for elsewhere, where in ((False, "in the same room"), (True, "in another room"))
     ]
     publish("names.md", "names", table(["Model", "Enrolled", "% of named time right", "% of their speech named"], rows))
+    default, neural = map(absent_people_named, ("default", "neural"))
+    publish(
+        "names.md", "absent", f"The default model names {default:.0f}% of them, and the neural model {neural:.0f}%."
+    )
 
 
 if __name__ == "__main__":

@@ -46,6 +46,8 @@ def shipped_tuning(kind: str) -> Tuning:
 def with_cohort(space: VoiceSpace, fingerprint: str) -> VoiceSpace:
     """Return a model's space with its cohort, its threshold and its band shift, if the package has them."""
     header, cohorts = _cohorts()
+    if fingerprint in _band_shifts():
+        space = replace(space, band_shift=_band_shifts()[fingerprint][space.columns])
     if space.fingerprint not in cohorts:
         return space
     return replace(space, cohort=cohorts[space.fingerprint], **header["spaces"][space.fingerprint])

@@ -1,5 +1,6 @@
 """Enrolled voices, names, and verification."""
 
+import copy
 import json
 import shutil
 from dataclasses import replace
@@ -7,8 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, diarize
+from lcm_stream.engine.offline.verify import best_match, voice_statistics
+from lcm_stream.engine.voices.folder import load_voices
+from lcm_stream.engine.voices.matching import adapted
 from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, conversation, of_type, run, turns_of, voice
 from tests.support.processes import cli, refused
@@ -58,6 +63,28 @@ def test_a_speaker_named_in_a_meeting_is_known_in_the_next(tmp_path, model):
     ):
         with pytest.raises(LcmStreamError, match=cause):
             diarizer.name_speaker(speaker, name)
+
+
+def test_a_likeness_that_everyone_in_the_recording_shares_earns_no_name():
+    seconds, like = np.full(4, 30.0), np.array([[0.06], [0], [-0.03], [-0.05]])
+    assert adapted(like[:1], seconds[:1])[0] > 0 > adapted(like, seconds).max()
+    assert adapted(np.array([[0.06], [-0.5], [-0.45], [-0.6]]), seconds)[0] > 0
+
+
+def test_a_voice_that_was_enrolled_by_telephone_is_named_in_wide_audio(tmp_path):
+    soundfile.write(tmp_path / "call.wav", soxr.resample(voice("rms")[: 6 * RATE], RATE, 8000), 8000)
+    cli("enroll", "Bo", tmp_path / "call.wav", "--voices", tmp_path / "voices")
+    assert [turn.name for turn in diarize(conversation(), voices=tmp_path / "voices")[:2]] == [None, "Bo"]
+
+
+def test_a_near_miss_is_reported(voices):
+    model, samples = copy.copy(load_model()), voice("rms")[5 * RATE :]
+    (space,), (zoe,) = model.voice_spaces, [v for v in load_voices(voices, model)[0] if v.name == "Zoë"]
+    similarity = best_match(zoe.takes, space, {"S1": voice_statistics([samples], RATE, model)})[1]
+    model.voice_spaces = (replace(space, threshold=similarity),)
+    for label in (diarize, lambda *arguments, **options: turns_of(run(*arguments, **options), "revised")):
+        with pytest.warns(LcmStreamWarning, match="S1 sounds like Zoë, but not enough.*enroll them again"):
+            assert label(samples, voices=voices, model=model)[-1].name is None
 
 
 def test_voices_are_private_listed_added_to_and_deleted(voices, clips, tmp_path):
@@ -129,7 +156,7 @@ def test_a_voice_that_is_like_many_strangers_needs_more_to_be_named():
     common, rare = rng.standard_normal((2, 128))
     crowd = space.unit_vectors(np.column_stack([common + rng.standard_normal((30, 128)), np.ones(30)]))
     takes = 1e4 * np.column_stack([[common, rare], np.ones(2)])
-    scores = replace(space, cohort=crowd, usual_likeness=0.1).similarity(takes, takes).diagonal()
+    scores = replace(space, cohort=crowd, band_shift=None, usual_likeness=0.1).similarity(takes, takes).diagonal()
     expected = [1.1 - np.sort(crowd @ vector / np.linalg.norm(vector))[-20:].mean() for vector in (common, rare)]
     assert np.allclose(scores, expected, atol=1e-3)
     assert scores[0] < scores[1] - 0.5

@@ -146,7 +146,8 @@ class OfflineSystem:
             speakers[speaker_id(number)] = speakers.get(speaker_id(number), 0) + voices[row]
         names = Names(self.voices, self.model)
         if names.has_voices and speakers:
-            names.match(list(speakers), np.array(list(speakers.values())))
+            names.match(list(speakers), totals := np.array(list(speakers.values())))
+            names.warn_of_near_misses(list(speakers), totals)
         numbered = (piece._replace(speaker=numbers[piece.speaker]) for piece in pieces)
         turns = JoinedTurns(to_turns(numbered, names, duration)).turns
         return Diarization(turns, speakers, duration, None if turns else recording.meter.why_no_speech(duration))

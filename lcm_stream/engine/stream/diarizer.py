@@ -213,6 +213,8 @@ class Diarizer:
         events = self._tell(self._lanes.finish(self._frames()))
         revised = self._lanes.revised(self._frames())
         events += self._tell([])
+        if builder.names.has_voices and (voices := self._lanes.voices(confirmed_only=True)):
+            builder.names.warn_of_near_misses(list(map(speaker_id, voices)), np.array(list(voices.values())))
         turns = tuple(JoinedTurns(to_turns(revised, builder.names, self.heard)).turns)
         events += [*builder.introduce(turns), builder.event(Revised, turns=turns)]
         return [*events, builder.event(End, note=None if turns else self._meter.why_no_speech(self.heard))]

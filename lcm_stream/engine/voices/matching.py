@@ -7,12 +7,25 @@ import numpy as np
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.state import Stateful, schema
 from lcm_stream.engine.voices.folder import Voice, space_of
+from lcm_stream.errors import warn
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import PreparedTakes, VoiceSpace
 
 _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.
 _SHORT_SPEECH = 0.3  # Over the seconds that a speaker has spoken, this is added to the threshold.
+# The threshold moves by this share of how much more like a take the recording's other speakers are than strangers
+# usually are. People who share a language and a recorder are all like it.
+_ADAPTATION, _USUAL_MARGIN, _USUAL_WORTH = 0.6, -0.48, 0.3
+_NEAR_MISS = 0.1
+_WHOLE_SPEAKER = 10.0  # Seconds of speech.
+
+
+def adapted(margins: Floats, seconds: Floats) -> Floats:
+    """Return margins over the threshold, (speaker, take), judged against the others' and by each one's seconds."""
+    weights = np.minimum(seconds / _WHOLE_SPEAKER, 1) * (1 - np.eye(len(seconds)))  # (speaker, other)
+    excess = weights @ (margins - _USUAL_MARGIN) / (np.add.reduce(weights, axis=1, keepdims=True) + _USUAL_WORTH)
+    return margins - _ADAPTATION * excess - _SHORT_SPEECH / np.maximum(seconds[:, None], _LEAST_SECONDS)
 
 
 class Names(Stateful):
@@ -42,7 +55,7 @@ class Names(Stateful):
 
     def match(self, speakers: list[str], totals: Floats) -> None:
         """Give each name to the one speaker who is most like its voice, if they are like enough."""
-        margins = self._margins(totals) - _SHORT_SPEECH / np.maximum(totals[:, -1:], _LEAST_SECONDS)
+        margins = adapted(self._margins(totals), totals[:, -1])
         margins += _HOLD * np.array([[self.matched.get(s) == owner for owner in self._owners] for s in speakers])
         margins[totals[:, -1] < _LEAST_SECONDS] = -1
         rows, takes = np.nonzero(margins > 0)
@@ -51,6 +64,16 @@ class Names(Stateful):
             speaker, name = speakers[rows[index]], self._owners[takes[index]]
             if speaker not in self.matched and name not in self.matched.values():
                 self.matched[speaker] = name
+
+    def warn_of_near_misses(self, speakers: list[str], totals: Floats) -> None:
+        """Say who nearly got a name that nobody has, since it would seem that the voice had not been read."""
+        margins, used = adapted(self._margins(totals), totals[:, -1]), set(map(self.of, speakers))
+        margins[[self.of(speaker) is not None for speaker in speakers]] = -1
+        for name, row, margin in zip(self._owners, margins.argmax(axis=0), margins.max(axis=0), strict=True):
+            if name not in used and margin > -_NEAR_MISS:
+                used.add(name)
+                advice = f"if that is {name}, enroll them again from audio that was recorded like this"
+                warn(f"{speakers[row]} sounds like {name}, but not enough to be named; {advice}")
 
     def _margins(self, totals: Floats) -> Floats:
         """Return how far each speaker's similarity to each take is above the threshold, (speaker, take)."""

@@ -29,6 +29,9 @@ class VoiceSpace:
     whitening: Floats | None = None  # (dimension, dimension): discounts how a voice varies from room to room.
     cohort: Floats | None = None  # (stranger, dimension): unit vectors, after the whitening.
     usual_likeness: float = 0.0  # How like their nearest strangers people usually are.
+    band_shift: Floats | None = (
+        None  # How a telephone's band moves the embedding. Comparisons leave that direction out.
+    )
 
     @property
     def dimensions(self) -> int:
@@ -64,6 +67,9 @@ class VoiceSpace:
 
     def _scaled(self, takes: Floats) -> Floats:
         """Return unit vectors, lengthened to make up for the noise that short speech adds."""
+        if self.band_shift is not None:
+            shift = np.append(self.band_shift, np.float32(0))
+            takes = takes - np.outer(takes @ shift / (shift @ shift), shift)
         seconds = takes[:, -1]
         noise = _NOISE / (seconds + 1) * seconds**2 / (np.vecdot(takes[:, :-1], takes[:, :-1]) + 1e-12)
         return self.unit_vectors(takes) / np.sqrt(np.maximum(1 - noise, _LEAST_SIGNAL))[:, None]
