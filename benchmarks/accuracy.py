@@ -13,7 +13,9 @@ from benchmarks.data import SHARED, Meeting
 from benchmarks.heard import HeardModel
 from benchmarks.report import publish, table
 from benchmarks.sources import CONVERSATIONS, conversations, recordings
-from lcm_stream import Event, Final, Settings, Timeline, Turn
+from benchmarks.tuning import recordings_for
+from benchmarks.voices import POOLS
+from lcm_stream import Event, Final, Settings, Timeline, Turn, diarize
 from lcm_stream.base.clock import to_segments
 from lcm_stream.files.labels.readers import read_labels
 from lcm_stream.scoring import confidence as reliability
@@ -25,6 +27,7 @@ from lcm_stream.tuning.trials import Score, score
 
 MODELS = ("default", "neural", "plp")
 TIERS = {"provisional": "provisional, 1 s", "final": "final, 5 s", "revised": "revised", "diarize": "`diarize`"}
+SIZES = {"1": (1, 1), "2 or 3": (2, 3), "4 to 6": (4, 6), "8 to 16": (8, 16)}
 PAIR_SECONDS = (1.5, 4, 10)
 
 System = Callable[[Meeting], list[Turn]]
@@ -61,7 +64,8 @@ def der(system: System, meetings: list[Meeting]) -> float:
 
 def systems() -> list[tuple[str, str, System]]:
     theirs = [("diart", f"{latency} s", diart(latency)) for latency in (1, 5)]
-    return theirs + [(model, when, ours(model, tier)) for model in MODELS for tier, when in TIERS.items()]
+    shown = [(model, tier) for model in MODELS for tier in TIERS if model != "plp" or tier in ("final", "diarize")]
+    return theirs + [(model, TIERS[tier], ours(model, tier)) for model, tier in shown]
 
 
 def headline() -> str:
@@ -74,18 +78,51 @@ def headline() -> str:
     return table(["System", "Labels", "Both", *(f"`{kind}`" for kind in CONVERSATIONS), "False", "Missed"], rows)
 
 
-def others() -> str:
+def counted(found: Score) -> str:
+    return f"{found.errors.percent()['der']:.1f}, +{found.false_speakers} -{found.missed_speakers}"
+
+
+def meetings_of_many() -> str:
     rows = []
     for name, when, system in systems():
-        scores = [total(system, recordings("simulated"))]
-        if name != "diart":
-            scores += [total(system, recordings(kind)) for kind in ("changing", "interviews")]
-        cells = [f"{s.errors.percent()['der']:.1f}, +{s.false_speakers} -{s.missed_speakers}" for s in scores]
-        if name != "diart":
-            cells += [f"{scores[-1].right_counts} of {scores[-1].recordings}", *_monologues(system)]
-        rows.append([name, when, *cells, *[""] * (6 - len(cells))])
-    sets = ["`simulated`", "`changing`", "`interviews`", "with two labels", "`monologues`: stray %", "with one label"]
+        kinds = ("tables", "simulated", "changing", "hours")[: {"diart": 2, "plp": 3}.get(name, 4)]
+        cells = [counted(total(system, recordings(kind))) for kind in kinds]
+        rows.append([name, when, *cells, *[""] * (4 - len(cells))])
+    return table(["System", "Labels", "`tables`", "`simulated`", "`changing`", "`hours`"], rows)
+
+
+def sizes() -> str:
+    """The pools' meetings whose voices the embedding never heard, by their number of people."""
+    chosen, rows = [m for pool in POOLS[:-1] for m in recordings_for("neural", pool)], []
+    for model in MODELS[:2]:
+        for tier in ("final", "diarize"):
+            groups = ([m for m in chosen if least <= m.speakers <= most] for least, most in SIZES.values())
+            rows.append([model, TIERS[tier], *(counted(total(ours(model, tier), group)) for group in groups)])
+    return table(["People", "Labels", *SIZES], rows)
+
+
+def long_talks() -> str:
+    rows = []
+    for model in MODELS:
+        for tier in ("final", "diarize"):
+            found = total(system := ours(model, tier), recordings("interviews"))
+            two = f"{found.right_counts} of {found.recordings}"
+            rows.append([model, TIERS[tier], found.errors.percent()["der"], two, *_monologues(system)])
+    sets = ["`interviews`", "with two labels", "`monologues`: stray %", "with one label"]
     return table(["System", "Labels", *sets], rows)
+
+
+def count_given() -> str:
+    def vb_told(meeting: Meeting) -> list[Turn]:
+        return diarize(meeting.path, settings=Settings(speakers=meeting.speakers, method="vb"))
+
+    def ours_told(meeting: Meeting) -> list[Turn]:
+        return HeardModel("default", meeting).diarized(Settings(speakers=meeting.speakers))
+
+    sets = {"conversations": conversations(), "`tables`": recordings("tables"), "`simulated`": recordings("simulated")}
+    systems = {"default": ours_told, "`--method vb`": vb_told}
+    rows = [[name, *(der(system, chosen) for chosen in sets.values())] for name, system in systems.items()]
+    return table(["`diarize --speakers`", *sets], rows)
 
 
 def _monologues(system: System) -> list[str]:
@@ -104,6 +141,7 @@ def situations() -> str:
         [title, *(cases.right_counts(model, cases.case(script, prefixes)) for model in models)]
         for title, script, prefixes in cases.COUNTED
     ]
+    rows.append(["the fewest found of sixteen people", *map(cases.fewest_of_sixteen, models)])
     titles = ("an absent person's name is given", "the speech of one who is present has her name")
     rows += map(list, zip(titles, *map(cases.strangers, models), strict=True))
     return table(["Situation", *models], rows)
@@ -167,8 +205,12 @@ def options() -> str:
     return table(["Options", *MODELS[:2]], rows)
 
 
+SECTIONS = (headline, meetings_of_many, sizes, long_talks, count_given, situations)
+SECTIONS += (embeddings, breakdown, confidence, options)
+
+
 def main() -> None:
-    for section in (headline, others, situations, embeddings, breakdown, confidence, options):
+    for section in SECTIONS:
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             publish("accuracy.md", section.__name__, section())
 

@@ -89,7 +89,11 @@ def headline(plain: list[Recording]) -> str:
         all_tiers("Real: `--layout mix`", real, Settings(layout="mix")),
         all_tiers("Real: no option", real),
     ]
-    return table(["Heard by", "First labels", "Final labels", "`diarize`", "Too few / right / too many"], rows)
+    header = ["Heard by", "First labels", "Final labels", "`diarize`", "Too few / right / too many"]
+    one, four = (replayed(changed(plain, lambda samples, c=c: samples[:, c]))[1] for c in (2, slice(2, None)))
+    excess = [100 * (b.confusion - a.confusion) / a.speech for a, b in zip(one.errors, four.errors, strict=True)]
+    worse = f"{sum(points > 0 for points in excess)} of the {len(plain)} meetings, by at most {max(0, *excess):.1f}"
+    return f"{table(header, rows)}\n\nIn final labels, the ring of four is worse than one microphone in {worse}."
 
 
 def situations(plain: list[Recording]) -> str:

@@ -6,9 +6,12 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
 from benchmarks.data import DATA, SHARED, Meeting
 from benchmarks.heard import HeardModel
-from lcm_stream import Timeline, Turn
+from lcm_stream import Diarizer, Timeline, Turn, diarize
 from lcm_stream.base.cache import cache_folder
 from lcm_stream.engine.voices.folder import store_voice
 
@@ -18,6 +21,9 @@ COUNTED = (
     ("a speaker who walks away", "moving_speaker", ("moves",)),
     ("a raised voice", "changed_voice", ("raised",)),
     ("a listener who says a word at a time", "short_answers", ("short",)),
+    ("a change to a headset", "headset_switch", ("narrow", "wide")),
+    ("a quiet second person", "quiet_party", ("far_18", "far_26", "phone_18", "phone_26")),
+    ("five people on the far side of a call", "remote_group", ("call",)),
 )
 
 
@@ -27,13 +33,26 @@ def case(script: str, prefixes: tuple[str, ...]) -> list[Meeting]:
     return [Meeting(path) for path in sorted(folder.glob("*.wav")) if path.name.startswith(prefixes)]
 
 
-def right_counts(model: str, meetings: list[Meeting]) -> str:
-    right = [0, 0]
-    for meeting in meetings:
+def counts(model: str, meeting: Meeting) -> list[int]:
+    """Return how many speakers the final labels have, and `diarize`."""
+    if soundfile.info(meeting.path).channels > 1:  # What was heard is kept only for one channel.
+        diarizer = Diarizer(model=model)
+        events = diarizer.push(soundfile.read(meeting.path, dtype="float32")[0]) + diarizer.flush()
+        whole = diarize(meeting.path, model=model)
+    else:
         heard = HeardModel(model, meeting)
-        for command, turns in enumerate([Timeline(heard.events()).turns(), heard.diarized()]):
-            right[command] += len({turn.speaker for turn in turns}) == meeting.speakers
+        events, whole = heard.events(), heard.diarized()
+    return [len({turn.speaker for turn in turns}) for turns in (Timeline(events).turns(), whole)]
+
+
+def right_counts(model: str, meetings: list[Meeting]) -> str:
+    right = np.sum([np.equal(counts(model, meeting), meeting.speakers) for meeting in meetings], axis=0)
     return f"{right[0]} / {right[1]} of {len(meetings)}"
+
+
+def fewest_of_sixteen(model: str) -> str:
+    found = np.min([counts(model, meeting) for meeting in case("many_speakers", ("told16", "read16"))], axis=0)
+    return f"{found[0]} / {found[1]}"
 
 
 def strangers(model: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""How the time of `attach` and `score` grows with their input: python -m benchmarks.scaling"""
+"""How the time of `diarize`, `attach` and `score` grows with their input: python -m benchmarks.scaling"""
 
 import contextlib
 import io
@@ -9,14 +9,19 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
+from benchmarks.data import meetings
 from benchmarks.report import machine, publish, table
 from lcm_stream import Turn
+from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.clients.cli.main import build_app
 from lcm_stream.files.labels.rttm import format_rttm
 from lcm_stream.files.labels.writers import srt_file
 
 USUAL_TURNS = 2_000  # Of 2.5 s each, with their pauses.
-_REPEATS = 5
+_REPEATS = 3
 
 Arguments = list[str | Path]
 
@@ -54,7 +59,15 @@ def score_many_labels(folder: Path, count: int) -> Arguments:
     return ["score", labels(folder / "a.rttm", count, 4, 0), labels(folder / "b.rttm", count, 10**9, 1)]
 
 
+def diarize_meeting(folder: Path, count: int) -> Arguments:
+    """A meeting of twelve comes round again and again, for six minutes or for an hour."""
+    samples = next(meeting for meeting in meetings("tables") if meeting.name == "call12").samples()
+    soundfile.write(folder / "talk.wav", np.resize(samples, 360 * SAMPLE_RATE * count // USUAL_TURNS), SAMPLE_RATE)
+    return ["diarize", folder / "talk.wav"]
+
+
 CASES: dict[str, Callable[[Path, int], Arguments]] = {
+    "`diarize`, twelve people": diarize_meeting,
     "`attach`, JSON with six words a turn": attach_words,
     "`attach`, SRT": attach_subtitles,
     "`score`, four people, with a collar": score_meeting,
@@ -79,7 +92,7 @@ def main() -> None:
             runs = [[cpu_seconds(command) for command in commands] for _ in range(_REPEATS)]
         usual, tenfold = map(min, zip(*runs, strict=True))
         rows.append([name, round(1000 * usual), round(1000 * tenfold), tenfold / usual])
-    header = ["Command", f"ms for {USUAL_TURNS:,} turns", f"ms for {10 * USUAL_TURNS:,}", "times as long"]
+    header = ["Command", "ms", "ms for ten times the input", "times as long"]
     publish("performance.md", "scaling", f"{table(header, rows)}\n\nOn {machine()}.")
 
 
