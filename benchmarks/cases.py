@@ -12,7 +12,7 @@ import soundfile
 from benchmarks.data import DATA, SHARED, Meeting
 from benchmarks.heard import HeardModel
 from lcm_stream import Diarizer, Timeline, Turn, diarize
-from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.engine.voices.folder import store_voice
 
 # A title, the script, and the beginnings of the names of the recordings in which something changes.

@@ -12,8 +12,8 @@ from benchmarks.data import DATA
 from lcm_stream import Turn
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
-from lcm_stream.base.cache import cache_folder
 from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.files.audio.reading import read_mono
 from lcm_stream.training.noises import hiss
 from lcm_stream.training.scenes import looped, unit_level

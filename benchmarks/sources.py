@@ -12,8 +12,8 @@ from benchmarks import changing, simulation
 from benchmarks.data import DATA, Meeting, meetings
 from benchmarks.voices import POOLS
 from lcm_stream import Turn
-from lcm_stream.base.cache import cache_folder
 from lcm_stream.base.clock import SAMPLE_RATE
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.files.labels.rttm import format_rttm
 from lcm_stream.models.interface.speech import runs
 from lcm_stream.models.neural.networks import Networks

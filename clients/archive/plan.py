@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from lcm_stream.base.atomic import write_file
-from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.clients.archive.destinations import Destination
 from lcm_stream.clients.archive.jobs import Job, Method
 from lcm_stream.errors import LcmStreamError

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lcm_stream.base.cache import cache_folder
-from lcm_stream.base.folders import data_folder
+from lcm_stream.base.folders import cache_folder, data_folder
 from lcm_stream.clients.meetings.corrected import Corrected
 from lcm_stream.clients.meetings.edit_requests import edit_for
 from lcm_stream.clients.meetings.edits import Edit, Person, Stretch

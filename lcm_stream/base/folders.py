@@ -3,7 +3,12 @@
 import os
 from pathlib import Path
 
-from platformdirs import user_data_path
+from platformdirs import user_cache_path, user_data_path
+
+
+def cache_folder() -> Path:
+    """Where what can be made again is kept."""
+    return Path(os.environ.get("LCM_STREAM_CACHE") or user_cache_path("lcm-stream"))
 
 
 def data_folder() -> Path:

@@ -12,7 +12,7 @@ from lcm_stream.audio.blocks import BlockCutter
 from lcm_stream.audio.sound import SoundMeter
 from lcm_stream.base.arrays import Floats
 from lcm_stream.base.atomic import write_file
-from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.engine.context import Context
 from lcm_stream.engine.offline.recording import blocks_of, in_runs
 from lcm_stream.errors import LcmStreamError

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lcm_stream.base.atomic import write_file
-from lcm_stream.base.cache import cache_folder
-from lcm_stream.base.folders import data_folder
+from lcm_stream.base.folders import cache_folder, data_folder
 from lcm_stream.errors import LcmStreamError, require_extra, warn
 from lcm_stream.files.labels.labels import Labels
 from lcm_stream.files.labels.writers import Format

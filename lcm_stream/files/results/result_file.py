@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lcm_stream.base.atomic import write_file
-from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.errors import LcmStreamError, warn
 from lcm_stream.files.results.recognising import (
     looks_like_a_labelled_transcript,

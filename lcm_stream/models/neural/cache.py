@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lcm_stream.base.cache import cache_folder
+from lcm_stream.base.folders import cache_folder
 from lcm_stream.errors import require_extra
 
 SEGMENTATION, EMBEDDER, LICENCES = "segmentation-3.0.onnx", "campplus.onnx", "LICENCES.txt"
