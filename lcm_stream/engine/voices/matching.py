@@ -14,9 +14,9 @@ from lcm_stream.models.interface.voice_space import PreparedTakes, VoiceSpace
 _LEAST_SECONDS = 2.0
 _HOLD = 0.04  # A name stays until its similarity falls this far below what earned it.
 _SHORT_SPEECH = 0.3  # Over the seconds that a speaker has spoken, this is added to the threshold.
-# The threshold moves by this share of how much more like a take the recording's other speakers are than strangers
+# The threshold rises by this share of how much more like a take the recording's other speakers are than strangers
 # usually are. People who share a language and a recorder are all like it.
-_ADAPTATION, _USUAL_MARGIN, _USUAL_WORTH = 0.6, -0.48, 0.3
+_ADAPTATION, _USUAL_MARGIN, _USUAL_WORTH = 0.6, -0.45, 0.3
 _NEAR_MISS = 0.1
 _WHOLE_SPEAKER = 10.0  # Seconds of speech.
 
@@ -25,7 +25,7 @@ def adapted(margins: Floats, seconds: Floats) -> Floats:
     """Return margins over the threshold, (speaker, take), judged against the others' and by each one's seconds."""
     weights = np.minimum(seconds / _WHOLE_SPEAKER, 1) * (1 - np.eye(len(seconds)))  # (speaker, other)
     excess = weights @ (margins - _USUAL_MARGIN) / (np.add.reduce(weights, axis=1, keepdims=True) + _USUAL_WORTH)
-    return margins - _ADAPTATION * excess - _SHORT_SPEECH / np.maximum(seconds[:, None], _LEAST_SECONDS)
+    return margins - _ADAPTATION * np.maximum(excess, 0) - _SHORT_SPEECH / np.maximum(seconds[:, None], _LEAST_SECONDS)
 
 
 class Names(Stateful):
