@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
-import soxr
 
 from lcm_stream import Diarizer, LcmStreamError, LcmStreamWarning, Settings, diarize
 from lcm_stream.engine.offline.verify import best_match, voice_statistics
 from lcm_stream.engine.voices.folder import load_voices
-from lcm_stream.engine.voices.matching import adapted
+from lcm_stream.engine.voices.matching import discounted
 from lcm_stream.models.loading import load_model
 from tests.support.audio import RATE, conversation, of_type, run, turns_of, voice
 from tests.support.processes import cli, refused
@@ -66,15 +65,17 @@ def test_a_speaker_named_in_a_meeting_is_known_in_the_next(tmp_path, model):
 
 
 def test_a_likeness_that_everyone_in_the_recording_shares_earns_no_name():
-    seconds, like = np.full(4, 30.0), np.array([[0.06], [0], [-0.03], [-0.05]])
-    assert adapted(like[:1], seconds[:1])[0] > 0 > adapted(like, seconds).max()
-    assert adapted(np.array([[0.06], [-0.5], [-0.45], [-0.6]]), seconds)[0] > 0
+    seconds, threshold = np.full(4, 30.0), load_model().voice_spaces[0].threshold
+    like, unlike = np.array([[0.85], [0.8], [0.75], [0.72]]), np.array([[0.85], [0.3], [0.35], [0.2]])
+    assert discounted(like[:1], seconds[:1])[0] > threshold > discounted(like, seconds).max()
+    assert discounted(unlike, seconds)[0] == discounted(unlike[:1], seconds[:1])[0]
 
 
-def test_a_voice_that_was_enrolled_by_telephone_is_named_in_wide_audio(tmp_path):
-    soundfile.write(tmp_path / "call.wav", soxr.resample(voice("rms")[: 6 * RATE], RATE, 8000), 8000)
-    cli("enroll", "Bo", tmp_path / "call.wav", "--voices", tmp_path / "voices")
-    assert [turn.name for turn in diarize(conversation(), voices=tmp_path / "voices")[:2]] == [None, "Bo"]
+def test_a_telephones_band_does_not_change_a_similarity():
+    space = load_model().voice_spaces[0]
+    take = space.take(voice_statistics([voice("rms")], RATE, load_model()))[None]
+    narrow = take + take[:, -1:] * np.append(space.band_shift, 0)
+    assert space.similarity(take, narrow) == pytest.approx(space.similarity(take, take), abs=1e-4)
 
 
 def test_a_near_miss_is_reported(voices):

@@ -16,16 +16,17 @@ _HOLD = 0.04  # A name stays until its similarity falls this far below what earn
 _SHORT_SPEECH = 0.3  # Over the seconds that a speaker has spoken, this is added to the threshold.
 # The threshold rises by this share of how much more like a take the recording's other speakers are than strangers
 # usually are. People who share a language and a recorder are all like it.
-_ADAPTATION, _USUAL_MARGIN, _USUAL_WORTH = 0.6, -0.45, 0.3
+_ADAPTATION, _USUAL_SIMILARITY, _USUAL_WORTH = 0.6, 0.34, 0.3
 _NEAR_MISS = 0.1
 _WHOLE_SPEAKER = 10.0  # Seconds of speech.
 
 
-def adapted(margins: Floats, seconds: Floats) -> Floats:
-    """Return margins over the threshold, (speaker, take), judged against the others' and by each one's seconds."""
+def discounted(similarities: Floats, seconds: Floats) -> Floats:
+    """Return similarities, (speaker, take), less what the other speakers share of them, and less for short speech."""
     weights = np.minimum(seconds / _WHOLE_SPEAKER, 1) * (1 - np.eye(len(seconds)))  # (speaker, other)
-    excess = weights @ (margins - _USUAL_MARGIN) / (np.add.reduce(weights, axis=1, keepdims=True) + _USUAL_WORTH)
-    return margins - _ADAPTATION * np.maximum(excess, 0) - _SHORT_SPEECH / np.maximum(seconds[:, None], _LEAST_SECONDS)
+    excess = weights @ (similarities - _USUAL_SIMILARITY) / (np.add.reduce(weights, axis=1)[:, None] + _USUAL_WORTH)
+    shortness = _SHORT_SPEECH / np.maximum(seconds[:, None], _LEAST_SECONDS)
+    return similarities - _ADAPTATION * np.maximum(excess, 0) - shortness
 
 
 class Names(Stateful):
@@ -55,7 +56,7 @@ class Names(Stateful):
 
     def match(self, speakers: list[str], totals: Floats) -> None:
         """Give each name to the one speaker who is most like its voice, if they are like enough."""
-        margins = adapted(self._margins(totals), totals[:, -1])
+        margins = self._margins(totals)
         margins += _HOLD * np.array([[self.matched.get(s) == owner for owner in self._owners] for s in speakers])
         margins[totals[:, -1] < _LEAST_SECONDS] = -1
         rows, takes = np.nonzero(margins > 0)
@@ -67,7 +68,7 @@ class Names(Stateful):
 
     def warn_of_near_misses(self, speakers: list[str], totals: Floats) -> None:
         """Say who nearly got a name that nobody has, since it would seem that the voice had not been read."""
-        margins, used = adapted(self._margins(totals), totals[:, -1]), set(map(self.of, speakers))
+        margins, used = self._margins(totals), set(map(self.of, speakers))
         margins[[self.of(speaker) is not None for speaker in speakers]] = -1
         for name, row, margin in zip(self._owners, margins.argmax(axis=0), margins.max(axis=0), strict=True):
             if name not in used and margin > -_NEAR_MISS:
@@ -79,7 +80,8 @@ class Names(Stateful):
         """Return how far each speaker's similarity to each take is above the threshold, (speaker, take)."""
         margins = np.zeros((len(totals), len(self._takes)))
         for space, own, takes in self._prepared:
-            margins[:, own] = space.prepared(space.take(totals)).similarity(takes) - space.threshold
+            similarities = space.prepared(space.take(totals)).similarity(takes)
+            margins[:, own] = discounted(similarities, totals[:, -1]) - space.threshold
         return margins
 
     def _prepare(self) -> None:
