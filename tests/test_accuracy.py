@@ -8,7 +8,7 @@ import pytest
 from benchmarks import changing, names
 from benchmarks.accuracy import diart
 from benchmarks.data import DATA, meetings
-from lcm_stream import Settings, diarize
+from lcm_stream import Settings, Timeline, diarize
 from lcm_stream.files.audio.reading import read_mono
 from lcm_stream.scoring import confidence
 from lcm_stream.scoring.der import Errors
@@ -64,6 +64,22 @@ def test_people_who_were_recorded_alike_are_found():
     for label, most in ((lambda meeting: turns_of(events_of(meeting)), 18), (whole.get, 13)):
         assert der_of(chosen, label) < most
         assert np.mean([abs(len(speakers_in(label(meeting))) - meeting.speakers) for meeting in chosen]) <= 0.6
+
+
+def test_few_labels_are_only_ever_provisional():
+    timelines = [Timeline(events_of(meeting)) for meeting in meetings("real") + meetings("varied")]
+    assert sum(len(speakers_in(each.turns("provisional")) - speakers_in(each.turns())) for each in timelines) <= 8
+
+
+def test_the_neural_model_hears_a_quiet_party(neural):
+    """Two people take turns of 4 s, and the second is across the room and 24 dB down."""
+    loud, quiet = (
+        read_mono(DATA / "monologues" / f"persian_g2-{who}.opus", 26)[-16 * RATE :] for who in ("f-01", "m-08")
+    )
+    far = changing.in_room(quiet, "college-house-office")[: len(quiet)]
+    turns = np.stack([loud.reshape(4, -1) / loud.std(), 0.06 * far.reshape(4, -1) / far.std()], axis=1)
+    found = diarize(0.05 * turns.ravel(), model=neural)
+    assert sum(turn.end - turn.start for turn in found if turn.speaker == "S2") > 10
 
 
 def test_most_of_a_panel_of_eleven_is_found_by_the_neural_model(neural):

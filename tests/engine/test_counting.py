@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lcm_stream import Diarizer, Settings, diarize
+from lcm_stream import Diarizer, diarize
 from lcm_stream.base.tunable import TERMS
 from lcm_stream.engine.context import Context
 from lcm_stream.engine.counting.evidence import pair_odds, pair_terms
@@ -182,11 +182,6 @@ def test_a_hidden_candidate_leaves_no_gap_in_the_labels():
     speakers.published[0], speakers.confirmed[3] = 100, True
     speakers.renumber(shown=[2])
     assert speakers.labels == [1, 4, 3, 2]
-
-
-def test_a_candidate_whom_the_evidence_does_not_bear_out_gets_no_provisional_label():
-    eager = {"version": 2, "model": load_model().identity, "constants": {"counting": {"proposal": -4}}}
-    assert len(speakers_in(turns_of(run(conversation(), settings=Settings(tuning=eager)), "provisional"))) == 3
 
 
 def test_two_people_whom_a_user_has_named_stay_two_on_a_close_call():

@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.float_campplus import build_frames, dense_layer
-from lcm_stream import LcmStreamError, Settings, diarize
+from lcm_stream import LcmStreamError, Settings
 from lcm_stream.base.clock import BLOCK_SAMPLES
 from lcm_stream.models.loading import load_model
 from lcm_stream.models.neural import cache, filterbank, install, saturation
@@ -37,18 +37,6 @@ def test_labels_the_conversation_at_any_level(neural):
         assert len(speakers_in(turns)) == 3
         assert der(turns) < 10
     assert der(turns_of(run(conversation() * 1e-3, RATE, Settings(speakers=3), model=neural)), turns_of(counted)) < 2
-
-
-def quiet_party():
-    """rms speaks from 4 to 8 s and from 12 to 16 s, 26 dB under slt."""
-    loud, quiet = (voice(name)[: 8 * RATE].reshape(2, -1) / voice(name).std() for name in ("slt", "rms"))
-    samples = np.concatenate([loud[0], 0.05 * quiet[0], loud[1], 0.05 * quiet[1]])
-    return (0.1 * (samples + np.random.default_rng(0).normal(0, 0.005, len(samples)))).astype(np.float32)
-
-
-def test_a_quiet_party_is_heard(neural):
-    for turns in (diarize(quiet_party(), model=neural), turns_of(run(quiet_party(), model=neural), "revised")):
-        assert sum(turn.end - turn.start for turn in turns if turn.speaker == "S2") > 6.5
 
 
 def test_two_people_are_labelled_at_once(neural):
