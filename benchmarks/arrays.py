@@ -91,8 +91,8 @@ def headline(plain: list[Recording]) -> str:
     ]
     header = ["Heard by", "First labels", "Final labels", "`diarize`", "Too few / right / too many"]
     one, four = (replayed(changed(plain, lambda samples, c=c: samples[:, c]))[1] for c in (2, slice(2, None)))
-    excess = [100 * (b.confusion - a.confusion) / a.speech for a, b in zip(one.errors, four.errors, strict=True)]
-    worse = f"{sum(points > 0 for points in excess)} of the {len(plain)} meetings, by at most {max(0, *excess):.1f}"
+    count = sum(b.confusion > a.confusion for a, b in zip(one.errors, four.errors, strict=True))
+    worse = f"{count} of the {len(plain)} meetings"
     return f"{table(header, rows)}\n\nIn final labels, the ring of four is worse than one microphone in {worse}."
 
 
