@@ -30,7 +30,8 @@ _HINDSIGHT_MARGIN = 0.5  # and is not taken back with hindsight on a close call.
 _BRIEF = 2.0  # A newcomer needs this over their seconds more: a false label does more harm than so little speech.
 # And up to this more, if only a few have talked, for longer than this each: then one of them has more likely changed.
 _LATE, _FEW, _USUAL_SECONDS_A_PERSON = 1.5, 2, 15.0
-_CENTRE_SECONDS = 5.0  # A candidate with so much speech, who is like a person, stands for that person too.
+_SAME_BY_PLDA, _SURELY_SAME = 0.5, 2.0  # A second person needs this share of what the PLDA has against, up to so much.
+_CENTRE_SECONDS = 2.0  # A candidate with so much speech, who is like a person, stands for that person too.
 _KNOWN_COUNT_EASE = 3.0  # While people who are known to be there are still missing, this much less will do.
 # A proposal needs this much more for each factor of e in the speech heard, between these seconds: newcomers grow rarer.
 _CAUTION, _SHORT_TALK, _LONG_TALK = 0.7, 30.0, 300.0
@@ -164,14 +165,19 @@ class SpeakerCounter:
             return lead >= -(_PERSON_MARGIN if is_confirmed else _RETURN_MARGIN)
         if seconds[column] < _CONFIRMATION_SECONDS:
             return False
-        return bool(lead >= _BRIEF / seconds[column] + (0 if is_confirmed else self._lateness(column)))
+        return bool(lead >= _BRIEF / seconds[column] + (0 if is_confirmed else self._doubt(column, other)))
 
-    def _lateness(self, column: int) -> float:
-        seconds, people = self._tracker.totals[:, -1].tolist(), sum(self._speakers.confirmed)
+    def _doubt(self, column: int, nearest: int) -> float:
+        """Return what a newcomer needs more while there are few people, who show little of how far apart people are."""
+        totals, people = self._tracker.totals, sum(self._speakers.confirmed)
         if not self._settings.speaker_floor <= people <= _FEW:
             return 0
-        each = (sum(seconds) - seconds[column]) / people
-        return _LATE * min(math.log(max(each / _USUAL_SECONDS_A_PERSON, 1)), 1)
+        each = float(np.add.reduce(totals[:, -1]) - totals[column, -1]) / people
+        doubt = _LATE * min(math.log(max(each / _USUAL_SECONDS_A_PERSON, 1)), 1)
+        if people == 1:
+            llr = float(self._tuning.calibration.llr(totals[column], totals[nearest]))
+            doubt += _SAME_BY_PLDA * min(max(-llr, 0), _SURELY_SAME)
+        return doubt
 
     def _needed(self, but: int = 0) -> float:
         """Return the log odds that one more person needs, with all `but` so many of the confirmed taken as given."""
