@@ -24,6 +24,11 @@ def pair_odds(context: Context, q: Floats, totals: Floats, tuning: Tuning) -> Fl
     calibration, terms = tuning.calibration, pair_terms(context, q, totals, tuning.calibration)
     odds = sum((getattr(tuning.evidence, name) * term for name, term in terms.items()), np.zeros((len(totals),) * 2))
     odds += calibration.channel_llrs(totals) + calibration.handover_llrs(context.statistics, q.argmax(axis=1), totals)
+    return ready_for_merging(odds, totals)
+
+
+def ready_for_merging(odds: Floats, totals: Floats) -> Floats:
+    """Change the odds so that a faint speaker's are the lowest, and nobody's are with themselves. Return them."""
     faint = totals[:, -1] < LEAST_SECONDS
     odds[faint | faint[:, None]] -= 1e3
     odds.flat[:: len(odds) + 1] = np.inf

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lcm_stream.base.arrays import Floats
-from lcm_stream.engine.counting.evidence import LEAST_SECONDS
+from lcm_stream.engine.counting.evidence import ready_for_merging
 from lcm_stream.engine.counting.turns import Turns
 from lcm_stream.engine.offline.clustering import Clustering
 from lcm_stream.engine.offline.diarize import OfflineSystem
@@ -53,7 +53,4 @@ class EarlierClustering(Clustering):
         llrs += weights.boundary_weight * (boundaries / np.maximum(meetings, 1))
         llrs += calibration.handover_llrs(context.statistics, owners, totals)
         llrs += weights.turn_weight * np.minimum.outer(turns.substance(), turns.substance())
-        faint = totals[:, -1] < LEAST_SECONDS
-        llrs[faint | faint[:, None]] -= 1e3
-        np.fill_diagonal(llrs, np.inf)
-        return llrs
+        return ready_for_merging(llrs, totals)
