@@ -15,20 +15,15 @@ _RECENT = to_segments(6)
 
 
 class Tracker(Stateful):
-    STATE = schema(context="context", speakers="speakers", totals="totals", earlier="_earlier", recent="recent")
+    STATE = schema(context="context", speakers="speakers", totals="totals", earlier="earlier", recent="recent")
 
     def __init__(self, estimation: Estimation, final_latency: float, width: int) -> None:
         self.context, self.speakers = Context(estimation, width), Speakers(width)
         self.lcm = estimation.lcm()
         self._reach = max(_RECENT, to_segments(final_latency) + 2 * BLOCK_SEGMENTS)
         self.recent = 0  # The first of the rows that are re-estimated at every block.
-        self._earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row,
-        self.totals: Floats = self._earlier  # and in all: (speaker, width).
-
-    @property
-    def earlier(self) -> Floats:
-        """Each speaker's statistics before the rows that are re-estimated at every block."""
-        return self._earlier
+        self.earlier: Floats = np.zeros((0, width), np.float32)  # Each speaker's statistics before that row,
+        self.totals: Floats = self.earlier  # and in all: (speaker, width).
 
     def add(self, observation: Observation, sound: Floats) -> None:
         """Take a block. Until they are estimated, its segments belong to whoever spoke last."""
@@ -38,14 +33,14 @@ class Tracker(Stateful):
         speakers.q = np.concatenate([speakers.q, *[latest] * BLOCK_SEGMENTS])
         if (recent := context.length - self._reach) > self.recent:
             rows = slice(self.recent, recent)
-            self._earlier = self._earlier + speaker_statistics(context.statistics[rows], speakers.q[rows])
+            self.earlier = self.earlier + speaker_statistics(context.statistics[rows], speakers.q[rows])
             self.recent = recent
 
     def estimate(self, start: int) -> None:
         """Run the LCM's step on the rows from `start` on, against speakers summed over all that was heard."""
         q = self.speakers.q
         if len(self.speakers) > 1:
-            settled = self._earlier if start == self.recent else self.statistics_before(start)
+            settled = self.earlier if start == self.recent else self.statistics_before(start)
             before = q[start - 1] if start else None
             q[start:] = self.lcm.run(self.context.segments(start), q[start:], len(self.lcm.scorers), settled, before)
         self.recount(earlier_too=start != self.recent)
@@ -54,8 +49,8 @@ class Tracker(Stateful):
         """Bring `totals` up to date with Q."""
         recent = self.recent
         if earlier_too:
-            self._earlier = self.statistics_before(recent)
-        self.totals = self._earlier + speaker_statistics(self.context.statistics[recent:], self.speakers.q[recent:])
+            self.earlier = self.statistics_before(recent)
+        self.totals = self.earlier + speaker_statistics(self.context.statistics[recent:], self.speakers.q[recent:])
 
     def statistics_before(self, row: int) -> Floats:
         return self.speakers.settled + speaker_statistics(self.context.statistics[:row], self.speakers.q[:row])
