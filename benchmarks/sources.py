@@ -1,6 +1,5 @@
 """All the recordings that accuracy is measured on, laid out with a folder for each source, as `tune` takes them."""
 
-import csv
 import shutil
 from functools import cache
 from pathlib import Path
@@ -10,7 +9,7 @@ from scipy.ndimage import binary_closing
 
 from benchmarks import changing, simulation
 from benchmarks.data import DATA, Meeting, meetings
-from benchmarks.voices import POOLS
+from benchmarks.voices import POOLS, manifest_rows
 from lcm_stream import Turn
 from lcm_stream.base.clock import SAMPLE_RATE
 from lcm_stream.base.folders import cache_folder
@@ -40,8 +39,7 @@ def recordings(name: str) -> list[Meeting]:
             changing.write_meetings(folder)
         return meetings(folder)
     if name == "monologues":
-        with (DATA / name / "manifest.tsv").open() as manifest:
-            rows = [row for row in csv.DictReader(manifest, delimiter="\t") if row["use"] == "measure"]
+        rows = [row for row in manifest_rows(name) if row["use"] == "measure"]
         return [_monologue(DATA / name / row["path"]) for row in rows]
     return [_copied(m.path, m.name.split("_")[0] if name in CONVERSATIONS else name) for m in meetings(name)]
 

@@ -24,9 +24,9 @@ def voices(pool: str) -> dict[str, Floats]:
     if pool == "held-out":
         return held_out_voices()
     if pool in ("an4", "commonvoice"):
-        rows = [row for row in _manifest("voices") if (row["source"] == "AN4") == (pool == "an4")]
+        rows = [row for row in manifest_rows("voices") if (row["source"] == "AN4") == (pool == "an4")]
         return {row["speaker"]: unit_level(read_mono(DATA / "voices" / row["path"])) for row in rows}
-    rows = [row for row in _manifest("monologues") if (row["use"] == "measure") == (pool == "stories")]
+    rows = [row for row in manifest_rows("monologues") if (row["use"] == "measure") == (pool == "stories")]
     return {
         row["speaker"]: unit_level(read_mono(DATA / "monologues" / row["path"])[_COLLECTORS_WORDS:]) for row in rows
     }
@@ -51,6 +51,6 @@ def _embeddings(pool: str) -> Floats:
     return model.voice_spaces[0].unit_vectors(model.voice_spaces[0].take(totals))
 
 
-def _manifest(folder: str) -> list[dict[str, str]]:
+def manifest_rows(folder: str) -> list[dict[str, str]]:
     with (DATA / folder / "manifest.tsv").open() as manifest:
         return list(csv.DictReader(manifest, delimiter="\t"))
