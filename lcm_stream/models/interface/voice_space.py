@@ -29,9 +29,7 @@ class VoiceSpace:
     whitening: Floats | None = None  # (dimension, dimension): discounts how a voice varies from room to room.
     cohort: Floats | None = None  # (stranger, dimension): unit vectors, after the whitening.
     usual_likeness: float = 0.0  # How like their nearest strangers people usually are.
-    band_shift: Floats | None = (
-        None  # How a telephone's band moves the embedding. Comparisons leave that direction out.
-    )
+    band_shift: Floats | None = None  # How a telephone's band moves the embedding. Comparisons leave that out.
 
     @property
     def dimensions(self) -> int:

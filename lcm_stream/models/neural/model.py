@@ -1,7 +1,5 @@
 """The neural model."""
 
-from typing import Any
-
 from lcm_stream.models.interface.front_end import FrontEnd
 from lcm_stream.models.interface.model import Model
 from lcm_stream.models.interface.voice_space import VoiceSpace
@@ -26,12 +24,8 @@ class NeuralModel(Model):
         space = VoiceSpace(fingerprint=networks.fingerprint, columns=columns, threshold=_THRESHOLD_WITHOUT_COHORT)
         self.voice_spaces = (with_cohort(space, both),)
         # Short stretches of anyone's speech lean one way, the more so the worse they sound.
-        embedding: dict[str, Any] = {
-            "dimensions": networks.dimensions,
-            "common": self.voice_spaces[0].common_direction(),
-        }
-        embedding["sound_columns"] = slice(networks.dimensions, self.width - 1)
-        self.tuning = tuning_of("neural", both, **embedding)
+        common, sound = self.voice_spaces[0].common_direction(), slice(networks.dimensions, self.width - 1)
+        self.tuning = tuning_of("neural", both, dimensions=networks.dimensions, common=common, sound_columns=sound)
 
     def beside(self, ivectors: Model) -> "NeuralModel":
         """Return the same networks with other i-vectors."""
