@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from lcm_stream import Turn
 from lcm_stream.files.transcripts.attach import attach_speakers
-from lcm_stream.files.transcripts.speakers import speakers_during
+from lcm_stream.files.transcripts.speakers import speakers_during, speakers_of
 from lcm_stream.files.transcripts.transcript import Cue, Transcript
 from lcm_stream.files.transcripts.writing import format_text
 from tests.support.audio import REFERENCE_FILE
@@ -191,3 +191,9 @@ def test_a_span_goes_to_whoever_plain_counting_finds(spans, turns):
             assert heard[found] == max(heard.values())
         else:
             assert found in ([who for gap, who in gaps if gap == gaps[0][0] <= 2] or [None])
+
+
+def test_a_word_that_is_stretched_over_missed_speech_stays_in_its_sentence():
+    times = [("Is", 1, 1.3), ("it", 1.3, 1.6), ("sharp", 1.6, 2), ("or", 2, 10), ("dull?", 10, 10.5)]
+    turns = [Turn(1, 2.5, "doctor"), Turn(4, 9, "patient"), Turn(10, 11, "doctor")]
+    assert speakers_of([Cue(start, end, word) for word, start, end in times], turns) == ["doctor"] * 5

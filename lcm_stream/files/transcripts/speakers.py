@@ -18,7 +18,7 @@ _NOBODY = -1
 _INSIDE_A_CLAUSE, _AFTER_A_CLAUSE = 1.0, 0.5
 _CLEAR_PAUSE = 1.0  # After this many seconds with no word, a change is free too.
 _NEAR_WORDS = 12  # And so it is where no sentence ends within this many words, as in text with no punctuation.
-_LEAST_WEIGHT = 0.1  # Recognisers give some words no length.
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 1.5  # Recognisers give some words no length, and stretch some over missed speech.
 
 
 def speakers_of(words: Sequence[Cue], turns: Sequence[Turn]) -> list[str | None]:
@@ -30,6 +30,7 @@ def speakers_of(words: Sequence[Cue], turns: Sequence[Turn]) -> list[str | None]
     if not (len(speech.starts) and words):
         return [None] * len(words)
     support = _support([(word.start, word.end) for word in words], speech)
+    support /= np.maximum(support.max(axis=1, keepdims=True) / _MOST_WEIGHT, 1)
     costs = _change_costs(words)
     owners = _with_answers(_best_path(support, costs), support.argmax(axis=1).tolist(), words)
     sentences = np.cumsum(np.equal([0, *costs], 0))  # A sentence that reaches a turn has a speaker throughout.
