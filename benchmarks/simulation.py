@@ -34,13 +34,14 @@ from lcm_stream.training.scenes import DIRECT_SAMPLES, Sounds, looped, pick, roo
 
 SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 # Each pool has a meeting of each size in each style. People mingle, or have the floor in order, or leave no pauses,
-# or talk over a sound that comes and goes.
-STYLES = ("mingled", "mingled", "mingled", "mingled", "in order", "brisk", "brisk", "over sound")
+# or talk over a sound that comes and goes. Or, if they are few, one holds forth while the others only answer.
+STYLES = (*["mingled"] * 4, "in order", "brisk", "brisk", "over sound", "listening", "listening")
+_MOST_LISTENING = 4  # People.
 MISHAPS = ("headset", "raised", "moves", "noise", "quiet")
 _BRISK_MISHAPS = ("dials in", "replugged", "replugged", "raised")
 # The default model never trained on these, so they move its embeddings as users' sounds will.
 _UNHEARD_SOUNDS = ("noise/train.ogg", "noise/running_tap.ogg", "noise/coffee-shop.ogg", "music/vibe-ace.ogg")
-_MOST_SPEECH = {"mingled": 420, "in order": 210, "brisk": 140, "over sound": 160}  # Seconds in a meeting.
+_MOST_SPEECH = {"mingled": 420, "in order": 210, "brisk": 140, "over sound": 160, "listening": 160}  # Seconds.
 _LONGEST_PAUSE, _BRISK_PAUSE = 90, 25  # Frames, inside a turn.
 
 
@@ -59,9 +60,11 @@ def meeting(people: dict[str, Floats], rng: np.random.Generator, style: str) -> 
     phrases = _shares(tracks, _MOST_SPEECH[style], _BRISK_PAUSE if is_brisk else _LONGEST_PAUSE, rng)
     if style == "in order":
         turns = list(in_succession(_one_by_one(phrases, rng), rng))
+    elif style == "listening":
+        turns = list(with_answers(phrases, rng))
     else:
         turns = list(take_turns(phrases, rng, is_brisk))
-    mishaps = _BRISK_MISHAPS if is_brisk else MISHAPS
+    mishaps = {"brisk": _BRISK_MISHAPS, "listening": ("raised", "noise")}.get(style, MISHAPS)
     mishap = rng.choice(mishaps) if rng.random() < (0.8 if len(names) < 4 else 0.3) else None
     return record(turns, names, "unheard sound" if style == "over sound" else mishap, rng)
 
@@ -121,6 +124,25 @@ def take_turns(phrases: list[list[Floats]], rng: np.random.Generator, is_brisk: 
         pause = (rng.exponential(gap) - 0.45) * (0.5 if is_brisk else 1)
         now += len(samples) + int(max(pause * SAMPLE_RATE, -len(samples) / 2))
         recent.append(who)
+
+
+def with_answers(phrases: list[list[Floats]], rng: np.random.Generator) -> Iterator[Speech]:
+    """Yield the turns of whoever has most to say. In the pauses between them, the others answer with a word or two."""
+    teller = int(np.argmax([sum(map(len, own)) for own in phrases]))
+    listeners = [who for who in range(len(phrases)) if who != teller]
+    now, left, longest = SAMPLE_RATE // 2, phrases[teller][::-1], rng.uniform(0.8, 1.6)
+    while left:
+        wanted, said = rng.uniform(2, 7) * SAMPLE_RATE, [left.pop()]
+        while left and sum(map(len, said)) < wanted:
+            said.append(left.pop())
+        turns = [(teller, np.concatenate(said))]
+        if listeners:
+            who = int(rng.choice(listeners))
+            word = _loudest(np.concatenate(phrases[who]), int(rng.uniform(0.4, longest) * SAMPLE_RATE), rng)
+            turns.append((who, word * signal.windows.tukey(len(word), 0.1)))
+        for who, samples in turns:
+            yield Speech(who, now, samples)
+            now += len(samples) + int(rng.uniform(0.1, 0.5) * SAMPLE_RATE)
 
 
 def record(
@@ -210,6 +232,11 @@ def _one_by_one(phrases: list[list[Floats]], rng: np.random.Generator) -> list[l
     return parts
 
 
+def _loudest(track: Floats, length: int, rng: np.random.Generator) -> Floats:
+    """Return the loudest of a few stretches, so that it is speech."""
+    return max((track[start : start + length] for start in rng.integers(len(track) - length, size=5)), key=np.var)
+
+
 def _enough(phrases: Iterator[Floats], samples: float) -> list[Floats]:
     taken: list[Floats] = []
     while sum(map(len, taken)) < samples:
@@ -262,7 +289,8 @@ def save(folder: Path, name: str, samples: Floats, turns: list[Turn]) -> None:
 def write_meetings(pool: str, folder: Path) -> None:
     for number, style in enumerate(STYLES):
         for size in SIZES:
-            if (folder / f"{pool}-{size:02}-{number}.rttm").exists():
+            is_too_large = style == "listening" and size > _MOST_LISTENING
+            if is_too_large or (folder / f"{pool}-{size:02}-{number}.rttm").exists():
                 continue
             rng = np.random.default_rng([POOLS.index(pool), number, size])
             people = {name: voices(pool)[name] for name in choose(pool, size, number % 2 == 0, rng)}

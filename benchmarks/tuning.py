@@ -24,7 +24,7 @@ from lcm_stream.tuning.tuner import Tuner, constants_of
 HELD_BACK = Path(__file__).with_name("held_back")
 TRIALS = {"default": 32, "neural": 32, "plp": 16}
 # Of the pools' meetings. The neural model is slow to hear.
-_ROUNDS = {"default": "01234567", "neural": "045", "plp": "045"}
+_ROUNDS = {"default": "0123456789", "neural": "04589", "plp": "04589"}
 
 
 def held_back_tuning(model: str, source: str) -> Tuning:
