@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats, Integers
+from lcm_stream.base.arrays import Floats, Integers, without
 
 _LARGEST_CHANGE = 15.0  # Decibels, beyond which a change of sound does no further harm.
 _SAME_TIMBRE = 0.2  # Of the usual distance. People in one place can sound alike, so nearer still says little more.
@@ -89,10 +89,17 @@ class Calibration:
     def voice_vectors(self, statistics: Floats) -> Floats:
         """Return the columns that hold the embedding, without the direction that all voices share."""
         vectors = statistics[..., : self.dimensions or -1]
-        return vectors if self.common is None else vectors - np.vecdot(vectors, self.common)[..., None] * self.common
+        return vectors if self.common is None else without(vectors, self.common)
 
     def sound_vectors(self, statistics: Floats) -> Floats:
         return statistics[..., self.sound_columns or slice(self.dimensions or -1)]
+
+    def without_band(self, statistics: Floats) -> tuple[Floats, Floats]:
+        """Return both kinds of vector without a telephone band's direction, or a headset would make someone new."""
+        voices, sounds = self.voice_vectors(statistics), self.sound_vectors(statistics)
+        if self.band_directions is None:
+            return voices, sounds
+        return without(voices, self.band_directions[0]), without(sounds, self.band_directions[1])
 
     def unit_vectors(self, statistics: Floats) -> Floats:
         vectors = self.voice_vectors(statistics)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, without
 
 _NOISE = 0.64  # The variance that is not voice in the embedding of one second.
 _LEAST_SIGNAL = 0.6  # The share of a short stretch's embedding that is taken to be voice, at the least.
@@ -66,8 +66,7 @@ class VoiceSpace:
     def _scaled(self, takes: Floats) -> Floats:
         """Return unit vectors, lengthened to make up for the noise that short speech adds."""
         if self.band_shift is not None:
-            shift = np.append(self.band_shift, np.float32(0))
-            takes = takes - np.outer(takes @ shift / (shift @ shift), shift)
+            takes = without(takes, np.append(self.band_shift / np.linalg.norm(self.band_shift), np.float32(0)))
         seconds = takes[:, -1]
         noise = _NOISE / (seconds + 1) * seconds**2 / (np.vecdot(takes[:, :-1], takes[:, :-1]) + 1e-12)
         return self.unit_vectors(takes) / np.sqrt(np.maximum(1 - noise, _LEAST_SIGNAL))[:, None]
