@@ -150,6 +150,13 @@ def test_the_turns_of_release_0_2_0_are_found_again(model, tmp_path, request):
         ] == turns
 
 
+def test_a_checkpoint_of_format_4_goes_on_as_it_would_have():
+    samples, diarizer = conversation(), Diarizer()
+    diarizer.push(samples[: 20 * RATE])
+    restored = Diarizer.restore(pack_state(without(unpack_state(diarizer.checkpoint()), {"told"}) | {"version": 4}))
+    assert restored.push(samples[20 * RATE :]) == diarizer.push(samples[20 * RATE :])
+
+
 def keys_of(state, path=""):
     if isinstance(state, list):
         return {key for each in state for key in keys_of(each, path)}

@@ -24,14 +24,12 @@ _NEWCOMER_SEGMENTS = (4, 6, 8, 11, 14, 18, 24, 32)  # How far back a new speaker
 _BIRTH_SECONDS, _CONFIRMATION_SECONDS, _SPLIT_SECONDS = 0.75, 1.5, 2.0  # Of the newcomer's speech.
 _SPLIT_ROWS = to_segments(80)
 # Log odds, below what confirms a person: for a split to be made, for a candidate to stay, and for a person to stay one.
-_SPLIT_MARGIN, _CANDIDATE_MARGIN, _PERSON_MARGIN = 2.0, 2.5, 1.25
-_RETURN_MARGIN = 1.0  # A label that users have seen is given again more readily,
+_SPLIT_MARGIN, _CANDIDATE_MARGIN, _PERSON_MARGIN = 1.25, 2.0, 1.0
+_RETURN_MARGIN = 0.5  # A label that users have seen is given again more readily,
 _HINDSIGHT_MARGIN = 0.5  # and is not taken back with hindsight on a close call.
 _BRIEF = 2.0  # A newcomer needs this over their seconds more: a false label does more harm than so little speech.
-# And up to this more, if only a few have talked, for longer than this each: then one of them has more likely changed.
-_LATE, _FEW, _USUAL_SECONDS_A_PERSON = 1.5, 2, 15.0
-_SAME_BY_PLDA, _SURELY_SAME = 0.5, 2.0  # A second person needs this share of what the PLDA has against, up to so much.
-_CENTRE_SECONDS = 2.0  # A candidate with so much speech, who is like a person, stands for that person too.
+_LATE, _FEW, _USUAL_SECONDS_A_PERSON = 1.5, 2, 15.0  # Log odds, people and seconds.
+_OUTGROWN = 1.5  # Times the speech of a person, from which a candidate who is like them is no mere centre of theirs.
 _KNOWN_COUNT_EASE = 3.0  # While people who are known to be there are still missing, this much less will do.
 # A proposal needs this much more for each factor of e in the speech heard, between these seconds: newcomers grow rarer.
 _CAUTION, _SHORT_TALK, _LONG_TALK = 0.7, 30.0, 300.0
@@ -54,10 +52,7 @@ class SpeakerCounter:
         others = totals - taken_out.reshape(len(tails), *totals.shape)  # (tail, speaker, width)
         others[:, :, -1] = np.maximum(others[:, :, -1], 0)
         llrs = self._tuning.calibration.llr(newcomers[:, None], others)  # (tail, speaker)
-        # A newcomer who took most of what a label has been given for good would only take that person from it.
-        final = slice(0, max(0, len(q) - to_segments(self._settings.final_latency)))
-        least = np.maximum((tails[:, final] * statistics[final, -1]) @ q[final], LEAST_SECONDS)
-        llrs[(others[:, :, -1] < least) | (newcomers[:, -1:] < _BIRTH_SECONDS)] = -np.inf
+        llrs[(others[:, :, -1] < LEAST_SECONDS) | (newcomers[:, -1:] < _BIRTH_SECONDS)] = -np.inf
         # Where no change of speaker is likely, it takes more to stand apart from whoever spoke just before.
         boundaries = boundary_odds(onsets @ self._context.switch(start))[:, None] * q[preceding]
         odds = np.minimum.reduce(llrs + boundaries, axis=1)
@@ -82,14 +77,8 @@ class SpeakerCounter:
         statistics, leaving = context.statistics[start:], leaving[start:]
         staying = share[start:] - leaving
         parts = speaker_statistics(statistics, np.column_stack([leaving, staying]))
-        # The label stays with the part that is more like all that has carried it so far.
-        older = self._tracker.totals[column] - parts[0] - parts[1]
-        if older[-1] > parts[:, -1].min():
-            swap = bool(np.diff(self._tuning.calibration.llr(parts, older))[0] > 0)
-        else:
-            final = slice(0, max(0, len(leaving) - to_segments(self._settings.final_latency)))
-            swap = bool((leaving - staying)[final] @ statistics[final, -1] > 0)
-        leaving, part = (staying, parts[1]) if swap else (leaving, parts[0])
+        # The label stays with the greater part.
+        leaving, part = (staying, parts[1]) if parts[0, -1] > parts[1, -1] else (leaving, parts[0])
         q, totals = speakers.q_after_split(column, start, leaving), np.vstack([self._tracker.totals, part])
         totals[column] -= part
         if pair_odds(context, q, totals, self._tuning)[-1, column] < self._needed() - _SPLIT_MARGIN:
@@ -103,10 +92,12 @@ class SpeakerCounter:
         speakers = self._speakers
         if len(speakers) < 2:
             return
+        if speakers.follow_labels(self._context.statistics[:, -1]):
+            self._tracker.recount()
         pairs = self._pairs()
         nearest, odds = pairs.argmin(axis=1).tolist(), pairs.min(axis=1).tolist()
         for column in sorted(range(len(speakers)), key=odds.__getitem__):
-            if odds[column] < self._needed(but=speakers.confirmed[column]) - _CANDIDATE_MARGIN:
+            if self._is_surplus(column, nearest[column], odds[column]):
                 self._merge(column, nearest[column])
                 return
             speakers.confirmed[column] = self._is_person(column, pairs)
@@ -146,15 +137,17 @@ class SpeakerCounter:
         nearness = means @ means.T - 0.5 * np.where(is_person, np.vecdot(means, means), np.inf)
         return np.eye(len(means), dtype=np.float32)[nearness.argmax(axis=1)]
 
+    def _is_surplus(self, column: int, nearest: int, odds: float) -> bool:
+        """Return whether to merge two speakers: they are plainly one, or a person's scraps hold back a candidate."""
+        confirmed, seconds = self._speakers.confirmed, self._tracker.totals[:, -1]
+        is_outgrown = confirmed[nearest] and not confirmed[column] and seconds[column] > _OUTGROWN * seconds[nearest]
+        return odds < self._needed(but=confirmed[column]) - (0 if is_outgrown else _CANDIDATE_MARGIN)
+
     def _is_person(self, column: int, pairs: Floats) -> bool:
         """Of two who seem one, whoever users have seen more of stays a person."""
         speakers, seconds = self._speakers, self._tracker.totals[:, -1]
         published, is_confirmed = speakers.published, speakers.confirmed[column]
-        rivals = np.array(speakers.confirmed)
-        if not is_confirmed:
-            is_centre = pairs[:, rivals].min(axis=1, initial=np.inf) < self._needed()
-            rivals |= is_centre & (seconds > _CENTRE_SECONDS)
-        odds = np.where(rivals, pairs[column], np.inf)
+        odds = np.where(speakers.confirmed, pairs[column], np.inf)
         other = int(odds.argmin())
         if odds[other] == np.inf or speakers.is_pinned(column):
             return True
@@ -165,19 +158,15 @@ class SpeakerCounter:
             return lead >= -(_PERSON_MARGIN if is_confirmed else _RETURN_MARGIN)
         if seconds[column] < _CONFIRMATION_SECONDS:
             return False
-        return bool(lead >= _BRIEF / seconds[column] + (0 if is_confirmed else self._doubt(column, other)))
+        return bool(lead >= _BRIEF / seconds[column] + (0 if is_confirmed else self._lateness(column)))
 
-    def _doubt(self, column: int, nearest: int) -> float:
-        """Return what a newcomer needs more while there are few people, who show little of how far apart people are."""
-        totals, people = self._tracker.totals, sum(self._speakers.confirmed)
+    def _lateness(self, column: int) -> float:
+        """Return what a newcomer needs more after a few have talked for long: one of them has more likely changed."""
+        seconds, people = self._tracker.totals[:, -1], sum(self._speakers.confirmed)
         if not self._settings.speaker_floor <= people <= _FEW:
             return 0
-        each = float(np.add.reduce(totals[:, -1]) - totals[column, -1]) / people
-        doubt = _LATE * min(math.log(max(each / _USUAL_SECONDS_A_PERSON, 1)), 1)
-        if people == 1:
-            llr = float(self._tuning.calibration.llr(totals[column], totals[nearest]))
-            doubt += _SAME_BY_PLDA * min(max(-llr, 0), _SURELY_SAME)
-        return doubt
+        each = float(np.add.reduce(seconds) - seconds[column]) / people
+        return _LATE * min(math.log(max(each / _USUAL_SECONDS_A_PERSON, 1)), 1)
 
     def _needed(self, but: int = 0) -> float:
         """Return the log odds that one more person needs, with all `but` so many of the confirmed taken as given."""

@@ -74,6 +74,7 @@ class Lane(Stateful):
         if len(speakers) == 1:
             speakers.labels, speakers.confirmed, speakers.likely, speakers.published = [], [], [], []
             speakers.q, speakers.settled = speakers.q[:, :0], speakers.settled[:0]
+            speakers.told[:] = -1
         else:
             nearest = int(self.pair_odds()[column].argmin())
             speakers.settled[column], speakers.published[column] = 0, 0

@@ -14,12 +14,12 @@ from lcm_stream.engine.stream.history import pack_turns
 from lcm_stream.errors import LcmStreamError
 from lcm_stream.models.interface.front_end import FURTHEST_REACH
 
-CHECKPOINT_VERSION = 4
+CHECKPOINT_VERSION = 5
 _RENAMED_IN_VERSION_4 = {"narrator": "events", "_pace": "trigger", "_judge": "detector"}
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    for version, step in enumerate((_from_version_1, _from_version_2, _from_version_3), 1):
+    for version, step in enumerate((_from_version_1, _from_version_2, _from_version_3, _from_version_4), 1):
         if state["version"] == version:
             state = step(state) | {"version": version + 1}
     if state["version"] != CHECKPOINT_VERSION:
@@ -110,6 +110,15 @@ def _from_version_3(state: dict[str, Any]) -> dict[str, Any]:
         speakers["likely"] = [True] * len(speakers["labels"])
         background = {"weights": [1.0] * FURTHEST_REACH, "level": 0.0, "seconds": 0.0}
         _fill(lane["rows"], background=background if state["lanes"]["layout"] == "separate" else None)
+    return state
+
+
+def _from_version_4(state: dict[str, Any]) -> dict[str, Any]:
+    """Convert a checkpoint of version 4, which did not keep whose label each final segment got."""
+    for lane in state["lanes"]["lanes"]:
+        tracker = lane["schedule"]["tracker"]
+        final = tracker["speakers"]["q"][: lane["schedule"]["final"] // SEGMENT_FRAMES - tracker["context"]["first"]]
+        tracker["speakers"]["told"] = np.array([row.argmax() if row.any() else -1 for row in final], int)
     return state
 
 

@@ -164,20 +164,27 @@ class Schedule(Stateful):
     def _advance(self, labelled: int, final: int, ongoing: bool) -> list[DueLabels]:
         if labelled <= self._labelled and final <= self._final:
             return []
-        speakers, start, newcomers = self.tracker.speakers, self._final, self._counter.shown()
+        start, newcomers = self._final, self._counter.shown()
         everyone, due = self._decoder(start, ongoing, newcomers), []
         if final > self._labelled:  # No instant may be final before it has been provisional.
             due.append(DueLabels(False, start, labelled, self._with_labels(everyone.between(start, labelled))))
         if final > start:
             confirmed = self._decoder(start, ongoing, []) if newcomers else everyone
-            for turn in (turns := confirmed.between(start, final)):
-                speakers.published[turn.speaker] += turn.end - turn.start
+            self._publish(turns := confirmed.between(start, final), final)
             due.append(DueLabels(True, start, final, self._with_labels(turns)))
             self._final = start = final
         if labelled > start:
             due.append(DueLabels(False, start, labelled, self._with_labels(everyone.between(start, labelled))))
         self._labelled = labelled
         return due
+
+    def _publish(self, turns: list[FrameTurn], end: int) -> None:
+        speakers, first = self.tracker.speakers, self.tracker.context.first
+        rows = min(end // SEGMENT_FRAMES - first, len(speakers.q))
+        speakers.told = np.concatenate([speakers.told, np.full(rows - len(speakers.told), -1)])
+        for turn in turns:
+            speakers.published[turn.speaker] += turn.end - turn.start
+            speakers.told[turn.start // SEGMENT_FRAMES - first : turn.end // SEGMENT_FRAMES - first] = turn.speaker
 
     def _confirmed_turns(self, start: int, end: int) -> list[FrameTurn]:
         return self._with_labels(self._decoder(start, ongoing=False, newcomers=[]).between(start, end))

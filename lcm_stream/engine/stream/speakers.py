@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lcm_stream.base.arrays import Floats
+from lcm_stream.base.arrays import Floats, Integers
 from lcm_stream.base.state import Stateful, schema
 
 _PINNED = 1 << 32  # Frames.
+_STRAYED = 1.0  # Seconds.
 
 
 class Speakers(Stateful):
@@ -18,6 +19,7 @@ class Speakers(Stateful):
         confirmed="confirmed",
         likely="likely",
         published="published",
+        told="told",
         merges="merges",
     )
 
@@ -28,6 +30,7 @@ class Speakers(Stateful):
         self.confirmed: list[bool] = []
         self.likely: list[bool] = []  # Whether a candidate is near enough to that for a provisional label.
         self.published: list[int] = []  # Frames of final labels.
+        self.told: Integers = np.zeros(0, int)  # For each row that is final, the column whose label it got, or -1.
         self.merges: list[list[int]] = []  # A label that was given up, and the one that took it over.
 
     def __len__(self) -> int:
@@ -61,8 +64,26 @@ class Speakers(Stateful):
         self.q[:, kept] += self.q[:, gone]
         self.settled[kept] += self.settled[gone]
         self.published[kept] += self.published[gone]
+        self.told[self.told == gone] = kept
+        self.told -= self.told > gone
         self.q, self.settled = np.delete(self.q, gone, axis=1), np.delete(self.settled, gone, axis=0)
         del self.labels[gone], self.confirmed[gone], self.likely[gone], self.published[gone]
+
+    def follow_labels(self, seconds: Floats) -> bool:
+        """Give a label back to the voice that has most of its final speech, and return whether any had strayed.
+
+        `seconds` is the speech in each row. A voice strays from its column when the column held two people at first.
+        """
+        final, own = len(self.told), np.arange(len(self))
+        heard = self.q[:final].T @ ((self.told[:, None] == own) * seconds[:final, None])  # (voice, label)
+        heard[own, own] += self.settled[:, -1] + np.array(self.published) // _PINNED * _PINNED
+        gains = heard - heard.diagonal()
+        first, second = divmod(int((gains + gains.T).argmax()), len(self))
+        if gains[first, second] + gains[second, first] < _STRAYED:
+            return False
+        self.q[:, [first, second]] = self.q[:, [second, first]]
+        self.settled[[first, second]] = self.settled[[second, first]]
+        return True
 
     def pin(self, column: int) -> None:
         """Make a label outlast any other in a merge, since a user has named its speaker."""

@@ -58,6 +58,6 @@ class Tracker(Stateful):
     def let_go(self, count: int) -> None:
         """Fold the oldest rows into their speakers' statistics."""
         self.speakers.settled = self.statistics_before(count)
-        self.speakers.q = self.speakers.q[count:]
+        self.speakers.q, self.speakers.told = self.speakers.q[count:], self.speakers.told[count:]
         self.context.let_go(count)
         self.recent -= count
