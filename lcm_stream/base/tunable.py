@@ -11,8 +11,9 @@ Constants = dict[str, dict[str, float]]  # By part of a `Tuning`, and then by na
 
 # Of the evidence that two speakers are two people.
 TERMS = (
-    *("bias", "voice_distance", "voice_angle", "timbre_distance", "within", "between"),
-    *("turn_length", "substance", "boundary", "alternation", "noise_change", "third"),
+    *("bias", "voice_distance", "voice_angle", "timbre_distance", "within", "between", "towards", "narrow_band"),
+    *("seconds", "turn_length", "substance", "density", "boundary", "alternation", "returns", "noise_change"),
+    *("third", "arrivals"),
 )
 
 # The least and the most that each may be. models/interface/tuning.py says what they mean.

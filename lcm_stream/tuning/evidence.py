@@ -12,7 +12,7 @@ from lcm_stream.base.arrays import Flags, Floats
 from lcm_stream.base.clock import SEGMENT_SECONDS, to_segments
 from lcm_stream.base.tunable import TERMS
 from lcm_stream.engine.context import Context
-from lcm_stream.engine.counting.evidence import LEAST_SECONDS, pair_terms
+from lcm_stream.engine.counting.evidence import LEAST_SECONDS, Terms
 from lcm_stream.engine.offline.clustering import Clustering
 from lcm_stream.engine.stream.schedule import Schedule
 from lcm_stream.lcm.loop import speaker_statistics
@@ -97,8 +97,8 @@ def _examples(
     size, seconds = len(totals), totals[:, -1]
     if size < 2:
         return
-    found = pair_terms(context, q, totals, tuning.calibration)
-    terms = np.stack([np.broadcast_to(found[name], (size, size)) for name in TERMS], axis=-1)
+    found = Terms(context, q, totals, tuning.calibration)
+    terms = np.stack([np.broadcast_to(getattr(found, name)(), (size, size)) for name in TERMS], axis=-1)
     odds = terms @ [getattr(tuning.evidence, name) for name in TERMS] + np.diag(np.full(size, np.inf))
     whose = (q.T * context.statistics[:, -1]) @ truth  # (speaker, person)
     pairs = sorted({(min(a, b), max(a, b)) for a, b in enumerate(odds.argmin(axis=1))}, key=odds.__getitem__)

@@ -1,7 +1,7 @@
 """Who exists: the evidence against slow, plain versions, and what streams and whole recordings make of it."""
 
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from lcm_stream import Diarizer, diarize
 from lcm_stream.base.tunable import TERMS
 from lcm_stream.engine.context import Context
-from lcm_stream.engine.counting.evidence import pair_odds, pair_terms
+from lcm_stream.engine.counting.evidence import Terms, pair_odds
 from lcm_stream.engine.counting.splits import propose_split
-from lcm_stream.engine.counting.spread import Pieces, distances, log_between, log_within
+from lcm_stream.engine.counting.spread import Pieces, distances, log_between, log_within, towards_others
 from lcm_stream.engine.counting.turns import Turns
 from lcm_stream.engine.stream import schedule
 from lcm_stream.engine.stream.speakers import Speakers
@@ -71,15 +71,13 @@ def test_the_spread_within_a_pair_is_their_pieces_variance_drawn_to_the_recordin
     everyones = sum(scatter(a, b) for a in range(3) for b in range(3) if a != b) / 2
     recordings = (everyones + 10 * 0.015) / (total.sum() + 10)
     expected = (scatter(0, 2) + scatter(2, 0) + 8 * recordings) / (total[0] + total[2] + 8)
-    found = log_within(
-        vectors * seconds, Pieces(owners, np.full(len(owners), seconds), 3), means, distances(means, total)
-    )
+    found = log_within(vectors * seconds, Pieces(owners, np.full(len(owners), seconds), 3), means, distances(means))
     assert found[0, 2] == found[2, 0] == pytest.approx(np.log(expected + 0.015), abs=0.02)
 
 
 @given(rngs)
 def test_the_spread_between_is_a_power_mean_over_the_lesser_speakers_other_neighbours(rng):
-    seconds, squares = np.array([3, 30, 5, 12.0]), distances(rng.normal(0, 0.3, (4, 5)), np.ones(4)).squares
+    seconds, squares = np.array([3, 30, 5, 12.0]), distances(rng.normal(0, 0.3, (4, 5))).squares
     nearness = 0.5 * (squares[0, 2] + 0.01) ** -3 + (squares[0, 3] + 0.01) ** -3 + 0.15 * 0.45**-3
     found = log_between(squares, seconds)
     assert found[0, 1] == found[1, 0] == pytest.approx(np.log((nearness / 1.65) ** (-1 / 3)), abs=0.01)
@@ -89,6 +87,34 @@ def test_with_no_neighbours_the_spread_between_is_the_prior():
     assert log_between(np.array([[0, 0.1], [0.1, 0]]), np.array([5.0, 9]))[0, 1] == pytest.approx(
         np.log(0.45), abs=0.01
     )
+
+
+@given(rngs)
+def test_a_speaker_lies_towards_others_by_the_greatest_cosine_seen_from_the_greater(rng):
+    means, seconds = rng.normal(0, 1, (4, 6)), np.array([3, 30, 2, 12.0])
+    lines = (means - means[1]) / (np.linalg.norm(means - means[1], axis=1, keepdims=True) + 1e-9)
+    expected = max(0.4 * lines[0] @ lines[2], lines[0] @ lines[3], 0)
+    found = towards_others(distances(means).squares, seconds)
+    assert found[0, 1] == found[1, 0] == pytest.approx(expected, abs=0.01)
+
+
+@given(rngs)
+def test_handovers_are_counted_whoever_talks_in_between(rng):
+    owners = np.repeat(rng.integers(4, size=12), rng.integers(1, 10, 12))
+    long_turns = [who for who, run in groupby(owners) if len(list(run)) > 4]
+    found = Turns(owners, np.full(len(owners), 0.25), np.zeros(4)).handovers(1.0)
+    for pair in np.ndindex(4, 4):
+        assert found[pair] == sum(a != b for a, b in pairwise(who for who in long_turns if who in pair))
+
+
+def test_a_speaker_arrives_with_their_first_turn_however_long_the_others_go_on():
+    turns = Turns(np.repeat([0, 1, 0, 1, 0], [8, 1, 8, 4, 400]), np.full(421, 0.25), earlier=np.array([0, 0, 20.0]))
+    assert turns.arrivals().tolist() == [20, 24.25, 0]
+
+
+def test_two_who_spoke_before_the_context_have_taken_turns():
+    found = Turns(np.repeat([0, 1], 8), np.full(16, 0.25), earlier=np.array([50, 0, 20.0])).handovers(1.0)
+    assert found[0].tolist()[1:] == [1, 4]
 
 
 def test_a_voice_that_runs_on_unbroken_into_another_label_counts_against_two_people():
@@ -116,13 +142,22 @@ def test_the_same_distance_is_two_people_among_alike_voices_and_one_person_among
 def test_a_telephones_band_makes_no_other_person_and_hides_none():
     rng, owners = np.random.default_rng(0), np.tile(np.repeat([0, 1], 16), 4)
     shift = 0.7 * np.concatenate(TUNING.calibration.band_directions)
+    tuning = TUNING.with_constants({"evidence": {"narrow_band": 0}})
     for apart in (0, 0.5):
         vectors = spoken(rng, voices(rng, 2, apart), owners)
         plain, narrow = (
-            odds_of(context_of(v, owners), owners)[0, 1] for v in (vectors, vectors + np.outer(owners, shift))
+            odds_of(context_of(v, owners), owners, tuning)[0, 1] for v in (vectors, vectors + np.outer(owners, shift))
         )
         assert narrow == pytest.approx(plain, abs=0.1)
         assert (plain > 0) == (apart > 0)
+
+
+def test_the_same_distance_says_more_on_a_telephone():
+    rng, owners = np.random.default_rng(0), np.tile(np.repeat([0, 1], 16), 4)
+    vectors, band = spoken(rng, voices(rng, 2, 0.2), owners), np.concatenate(TUNING.calibration.band_directions)
+    vectors -= np.outer(vectors @ band, band) / 2
+    wide, narrow = (odds_of(context_of(vectors + shift * band, owners), owners)[0, 1] for shift in (0, 0.35))
+    assert narrow > wide + 1
 
 
 def test_a_change_of_noise_excuses_a_change_of_voice_unless_the_two_take_turns():
@@ -153,8 +188,9 @@ def test_the_hmms_constants_do_not_sway_the_evidence(mean_turn):
 def test_every_weight_has_a_term():
     owners = np.repeat([0, 1], 8)
     context, q = context_of(np.ones((16, WIDTH)), owners), np.eye(2, dtype=np.float32)[owners]
-    terms = pair_terms(context, q, speaker_statistics(context.statistics, q), TUNING.calibration)
-    assert tuple(terms) == TERMS == tuple(vars(TUNING.evidence))
+    terms = Terms(context, q, speaker_statistics(context.statistics, q), TUNING.calibration)
+    assert tuple(name for name in vars(Terms) if name[0] != "_") == TERMS == tuple(vars(TUNING.evidence))
+    assert all(np.isfinite(getattr(terms, name)()).all() for name in TERMS)
 
 
 def test_the_fit_recovers_the_weights_that_made_the_pairs_and_leaves_unused_terms_out():
@@ -182,6 +218,40 @@ def test_a_hidden_candidate_leaves_no_gap_in_the_labels():
     speakers.published[0], speakers.confirmed[3] = 100, True
     speakers.renumber(shown=[2])
     assert speakers.labels == [1, 4, 3, 2]
+
+
+def two_columns(owners, told):
+    speakers = Speakers(1)
+    speakers.q = np.zeros((len(owners), 0), np.float32)
+    for column in range(2):
+        speakers.add(0, (np.array(owners) == column).astype(np.float32))
+    speakers.told = np.array(told)
+    return speakers
+
+
+def test_a_label_goes_to_the_voice_that_has_most_of_its_final_speech():
+    speakers = two_columns(owners := [0] * 4 + [1] * 20, told=[0] * 16)
+    assert speakers.follow_labels(np.full(24, 0.25))
+    assert speakers.q.argmax(axis=1).tolist() == [1 - column for column in owners]
+    assert not speakers.follow_labels(np.full(24, 0.25))
+
+
+@pytest.mark.parametrize("reason", ["named", "spoke before the context", "a close call"])
+def test_a_label_stays_with_its_voice(reason):
+    speakers = two_columns([0] * 4 + [1] * 20, told=[0] * (10 if reason == "a close call" else 16))
+    if reason == "named":
+        speakers.pin(0)
+    elif reason == "spoke before the context":
+        speakers.settled[0, -1] = 5
+    assert not speakers.follow_labels(np.full(24, 0.25))
+
+
+def test_final_segments_keep_their_label_through_a_merge():
+    speakers = two_columns([0, 0, 1, 1], told=[0, -1, 1, 1])
+    speakers.add(3, np.ones(1, np.float32))
+    speakers.told[3], speakers.confirmed = 2, [False, True, True]
+    speakers.merge(0, 2, retire=False)
+    assert [speakers.labels[column] if column >= 0 else None for column in speakers.told] == [3, None, 2, 3]
 
 
 def test_two_people_whom_a_user_has_named_stay_two_on_a_close_call():

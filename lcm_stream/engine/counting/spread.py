@@ -24,7 +24,6 @@ _FLOOR = 0.01
 class Distances(NamedTuple):
     products: Floats  # Of the speakers' means,
     squares: Floats  # and the squared distances between them.
-    log_distance: Floats  # Of those, less what short speech adds to them.
 
 
 class Pieces:
@@ -37,11 +36,16 @@ class Pieces:
         self.weights = np.eye(speakers, dtype=np.float32)[self.owners] * self.seconds[:, None]  # (piece, speaker)
 
 
-def distances(means: Floats, seconds: Floats) -> Distances:
-    products, noise = means @ means.T, _NOISE / (seconds + 1)
+def distances(means: Floats) -> Distances:
+    products = means @ means.T
     own = products.diagonal()
-    squares = np.maximum(own[:, None] + own - 2 * products, 0) + 1e-3
-    return Distances(products, squares, np.log(squares / (1 + noise[:, None] + noise) + _FLOOR))
+    return Distances(products, np.maximum(own[:, None] + own - 2 * products, 0) + 1e-3)
+
+
+def log_distances(apart: Distances, seconds: Floats) -> Floats:
+    """Return the log squared distances, less what short speech adds to them."""
+    noise = _NOISE / (seconds + 1)
+    return np.log(apart.squares / (1 + noise[:, None] + noise) + _FLOOR)
 
 
 def log_angles(apart: Distances) -> Floats:
@@ -70,5 +74,22 @@ def log_between(squares: Floats, seconds: Floats) -> Floats:
     # Each speaker's sums over all the neighbours but one, who is the other of the pair.
     sums, counts = (np.add.reduce(each, axis=1, keepdims=True) - each for each in (nearness, weights))
     own = np.log((sums + _BETWEEN_PRIOR * _USUAL_BETWEEN**-_NEARNESS) / (counts + _BETWEEN_PRIOR)) * (-1 / _NEARNESS)
-    is_lesser = (np.sign(seconds - seconds[:, None]) + 1) / 2
-    return is_lesser * own + (is_lesser * own).T
+    return _of_the_lesser(own, seconds)
+
+
+def towards_others(squares: Floats, seconds: Floats) -> Floats:
+    """Return the greatest cosine between the lines to the lesser speaker and to a third, as seen from the greater.
+
+    People differ along a few lines in any one recording, and what else moves a voice seldom follows those.
+    """
+    # By the law of cosines: (lesser, greater, third).
+    cosines = (squares[:, :, None] + squares - squares[:, None, :]) / (2 * np.sqrt(squares[:, :, None] * squares))
+    is_other = 1 - np.eye(len(seconds))
+    weights = np.minimum(seconds * (2 / _WHOLE_NEIGHBOUR), 1) * is_other * is_other[:, None, :]
+    return _of_the_lesser(np.maximum.reduce(weights * cosines, axis=2), seconds)
+
+
+def _of_the_lesser(values: Floats, seconds: Floats) -> Floats:
+    """Return for every two speakers the value in the row of whichever has said less, and the other's column."""
+    chosen = values * (np.sign(seconds - seconds[:, None]) + 1)
+    return (chosen + chosen.T) / 2

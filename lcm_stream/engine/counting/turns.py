@@ -35,6 +35,24 @@ class Turns:
         sums, counts = (np.bincount(pairs, weights, size * size).reshape(size, size) for weights in (odds, None))
         return (sums + sums.T).astype(float), (counts + counts.T).astype(float)
 
+    def handovers(self, least: float) -> Floats:
+        """Return how often the floor passes between two speakers, whoever talks in between: (speaker, speaker).
+
+        Only turns of over `least` seconds take the floor.
+        """
+        is_owner = np.eye(self._size, dtype=np.float32)[self._owners[self._seconds > least]]  # (turn, speaker)
+        numbers = np.arange(1, len(is_owner) + 1)[:, None]
+        latest = np.maximum.accumulate(is_owner * numbers)[:-1]  # Each speaker's, before each turn but the first.
+        taken = is_owner[1:].T @ (latest > np.vecdot(latest, is_owner[1:])[:, None])
+        return taken + taken.T + np.minimum.outer(self._earlier, self._earlier) * (1 / _USUAL_TURN)
+
+    def arrivals(self) -> Floats:
+        """Return the seconds of speech before each speaker's first turn, or 0 if that is before the first segment."""
+        before = np.cumsum(self._seconds) - self._seconds + np.add.reduce(self._earlier)
+        firsts, is_turn = np.full(self._size, before[-1]), self._seconds > _MURMUR
+        np.minimum.at(firsts, self._owners[is_turn], before[is_turn])
+        return firsts * (self._earlier < _MURMUR)
+
     def substance(self) -> Floats:
         """Return the log of how much each has said in turns that are longer than a murmur.
 

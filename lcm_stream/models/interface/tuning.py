@@ -59,12 +59,18 @@ class Evidence:
     timbre_distance: float
     within: float
     between: float
+    towards: float
+    narrow_band: float
+    seconds: float
     turn_length: float
     substance: float
+    density: float
     boundary: float
     alternation: float
+    returns: float
     noise_change: float
     third: float
+    arrivals: float
 
 
 @dataclass(frozen=True, kw_only=True)
